@@ -25,6 +25,8 @@ table:
   sheet: null
   encoding: null
   decimal: null
+  blank: invalid
+  decisions: given
 
 analysis:
   outputs: [total_cost]

@@ -31,6 +31,8 @@ class SweepOptions(TypedDict, total=False):
     table_sheet: str
     table_encoding: str
     table_decimal: str
+    table_blank: str
+    table_decisions: str
     samples: int
     seed: int
     sampler: str

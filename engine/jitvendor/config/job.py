@@ -46,6 +46,8 @@ class TableOptions(NamedTuple):
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    blank: str = "invalid"
+    decisions: str = "given"
 
 
 class Executor(NamedTuple):
@@ -194,7 +196,13 @@ def _scenarios(config: Section) -> Any:
 
 def _table(section: Section) -> TableOptions:
     decimal = section.raw("decimal") and section.choice("decimal", ("point", "comma"))
-    return TableOptions(section.optional_text("sheet"), section.optional_text("encoding"), decimal)
+    return TableOptions(
+        section.optional_text("sheet"),
+        section.optional_text("encoding"),
+        decimal,
+        section.choice("blank", ("invalid", "case")),
+        section.choice("decisions", ("given", "optimal")),
+    )
 
 
 def _executor(section: Section) -> Executor:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jitvendor.config.job import Job
+from jitvendor.config.job import Job, TableOptions
 from jitvendor.design.reading.columnar import open_frame, open_parquet
 from jitvendor.design.reading.headers import Headings
 from jitvendor.design.reading.numbers import MARKS, NumberReader
@@ -20,6 +20,7 @@ from jitvendor.design.table import INVALID, LEFT_OPTIMAL, ScenarioTable
 from jitvendor.errors import InputError, shorten
 
 MOST_NAMED_CELLS = 5
+_DEFAULT_OPTIONS = TableOptions()._asdict().items()
 _TOTALS = ("total", "totals", "total:", "sum", "grand total", "average")
 
 
@@ -56,7 +57,8 @@ def read_scenarios(job: Job, scratch: Path) -> ScenarioTable:
     }
     with (job.scenarios if is_file else path).open("rb") as file:
         content = hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    options = "".join(f", {key} {value}" for key, value in job.table._asdict().items() if value)
+    chosen = (item for item in job.table._asdict().items() if item not in _DEFAULT_OPTIONS)
+    options = "".join(f", {key} {value}" for key, value in chosen)
     return ScenarioTable(
         path, np.array(staging.ends), ranges, kept, f"content {content}{options}", notes
     )
