@@ -8,6 +8,7 @@ import pytest
 
 import jitvendor
 import oracle
+from jitvendor.model.chain import solve_chain
 from support import EXAMPLE2, INPUTS, sweep_table
 
 
@@ -58,6 +59,18 @@ def test_statuses(status, formulation, inputs):
 def test_a_given_decision_stays_on_a_row_with_no_solution():
     row = jitvendor.solve(inputs={"order_quantity": 1e9, "m1_deliveries": 4})
     assert (row.status, row.order_quantity, row.m1_deliveries) == ("over_capacity", 1e9, 4)
+
+
+def test_an_extra_cost_reaches_the_price_and_the_retailer(x64):
+    def solve(extra_cost):
+        return jax.jit(lambda case: solve_chain(case, jitvendor.Formulation(), extra_cost))(
+            EXAMPLE2
+        )
+
+    plain, dearer = solve(None), solve(lambda order, time: 2 * order + 0 * time)
+    assert dearer.result.wholesale_price - plain.result.wholesale_price == pytest.approx(2)
+    gain = dearer.result.retailer_profit - plain.result.retailer_profit
+    assert gain == pytest.approx(2 * plain.order.margin)
 
 
 def test_evaluate_flags_an_input_outside_its_domain(x64):

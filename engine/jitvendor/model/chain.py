@@ -1,5 +1,6 @@
 """The whole supply chain: the order, the run, the deliveries, the cost and the price."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -64,7 +65,12 @@ def _supply(
     return supply, (plan, MaterialResult(plan.count, continuous, bought / plan.count))
 
 
-def solve_chain(scenario: Scenario, formulation: Formulation) -> Solution:
+def solve_chain(
+    scenario: Scenario,
+    formulation: Formulation,
+    extra_cost: Callable[[Real, Real], Real] | None = None,
+) -> Solution:
+    """`extra_cost(order_quantity, run_time)` joins total_cost before the price is set."""
     params, costing = scenario.params, formulation.costing
     order = place_order(params, formulation.order_rule)
     run = produce(params, order.quantity, formulation)
@@ -73,6 +79,8 @@ def solve_chain(scenario: Scenario, formulation: Formulation) -> Solution:
     )
     making = production_costs(params, run, 1 - supply.avoided, costing)
     total_cost = sum(making) + sum(supply.costs)
+    if extra_cost is not None:
+        total_cost += extra_cost(order.quantity, run.time)
     price = params.target_margin + total_cost / order.quantity
 
     faults = {
