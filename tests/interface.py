@@ -41,7 +41,7 @@ def printed(*arguments):
 def _parameters(function):
     found = []
     for parameter in inspect.signature(function).parameters.values():
-        if parameter.kind is parameter.VAR_KEYWORD:
+        if typing.get_origin(parameter.annotation) is typing.Unpack:
             (options,) = typing.get_args(parameter.annotation)
             found += [[name, "KEYWORD_ONLY", "optional"] for name in options.__annotations__]
         else:
