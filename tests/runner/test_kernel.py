@@ -64,7 +64,7 @@ def test_the_cache_skips_compiling_and_survives_damage(monkeypatch, tmp_path):
     )
 
     def order():
-        compiling.compiled_for.cache_clear()
+        compiling._load_or_compile.cache_clear()
         return Kernel(Outputs((), Formulation(), ("order_quantity",)), FIXED, 1024)(THETA, 1)[
             "order_quantity"
         ][0]
@@ -78,6 +78,27 @@ def test_the_cache_skips_compiling_and_survives_damage(monkeypatch, tmp_path):
     monkeypatch.setattr(jitvendor, "_IMPORTED_AT", 0)  # as if every source had changed since
     entry.unlink()
     assert (order(), list(Path("cache").iterdir())) == (first, [])
+
+
+def test_a_kernel_serves_only_the_jax_settings_that_made_it(monkeypatch):
+    monkeypatch.setenv("JITVENDOR_CACHE", "cache")
+    kernel = Kernel(Outputs((), Formulation(), ("cost_setup",)), FIXED, 1024)
+    try:
+        for disabled in (True, False, True):
+            jax.config.update("jax_disable_most_optimizations", disabled)
+            kernel(THETA, 1)
+    finally:
+        jax.config.update("jax_disable_most_optimizations", False)
+    assert len(list(Path("cache").iterdir())) == 2
+
+
+def test_an_editors_dead_links_are_no_sources(monkeypatch, tmp_path):
+    monkeypatch.setattr(jitvendor, "__file__", str(tmp_path / "__init__.py"))
+    Path("chain.py").touch()
+    Path(".#other.py").touch()
+    for name in (".#chain.py", "moved.py"):
+        Path(name).symlink_to("user@host.1234")
+    assert compiling._sources() == [tmp_path / "chain.py"]
 
 
 def test_nothing_from_jaxs_own_cache_is_stored_again():

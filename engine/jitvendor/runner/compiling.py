@@ -29,6 +29,9 @@ parallel instead. Marking the loop `xla_cpu_small_call` gains another fifth, but
 abort on some formulations.
 """
 
+_INERT_SETTINGS = {"jax_log_compiles", "jax_logging_level", "jax_numpy_rank_promotion"}
+"""They only log or refuse. Any other setting of JAX may change the machine code."""
+
 
 class Request(NamedTuple):
     function: Callable[[Named], Named]
@@ -44,16 +47,24 @@ class Compiled(NamedTuple):
     dtypes: dict[str, np.dtype]
 
 
-@functools.lru_cache(maxsize=64)
 def compiled_for(request: Request) -> Compiled:
+    settings = (item for item in jax.config.values.items() if item[0] not in _INERT_SETTINGS)
+    return _load_or_compile(request, repr(sorted(settings)))
+
+
+@functools.lru_cache(maxsize=64)
+def _load_or_compile(request: Request, jax_settings: str) -> Compiled:
     """JAX's own persistent cache would still trace the model, which is half of a small run."""
     # Only jitvendor's own functions have a repr that says all that they compute.
     if request.device.platform != "cpu" or not getattr(request.function, "built_in", False):
         return _compile(request)
     # After an edit or an upgrade, the files on disk no longer say what this process runs.
-    if any(file.stat().st_ctime > jitvendor._IMPORTED_AT for file in _sources()):
+    try:
+        if any(file.stat().st_ctime > jitvendor._IMPORTED_AT for file in _sources()):
+            return _compile(request)
+        key = f"{request} {jax_settings} {_environment()}"
+    except FileNotFoundError:  # one is being replaced just now
         return _compile(request)
-    key = f"{request} {_environment()}"
     if stored := cache.load(key):
         (code, inputs, outputs), dtypes = pickle.loads(stored)
         run = serialize_executable.deserialize_and_load(
@@ -70,7 +81,9 @@ def compiled_for(request: Request) -> Compiled:
 
 
 def _sources() -> list[Path]:
-    return sorted(Path(jitvendor.__file__).parent.rglob("*.py"))
+    """What Python can import, so not an editor's lock, such as the dead link `.#chain.py`."""
+    files = Path(jitvendor.__file__).parent.rglob("*.py")
+    return sorted(file for file in files if file.stem.isidentifier() and file.is_file())
 
 
 @functools.cache
