@@ -17,7 +17,8 @@ def e2(z):
 
 
 def total_cost(inputs, order, deliveries, costing="full", rule="exact"):
-    """`deliveries` maps each material to its n, which need not be whole."""
+    """`deliveries` maps each material to its n, which need not be whole. At 0 it is not bought."""
+    deliveries = {material: n for material, n in deliveries.items() if n}
     p = SimpleNamespace(
         **{name: mp.mpf(value) for name, value in inputs.items() if value is not None}
     )

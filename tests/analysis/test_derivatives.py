@@ -71,7 +71,14 @@ def test_an_infinite_slope_is_null_and_spoils_no_other():
     assert undefined(warranty_period=0) == {(y, "warranty_period") for y in affected}
     assert undefined(failure_rate_good=0) == {(y, "failure_rate_good") for y in affected}
     assert undefined(warranty_period=0, warranty_cost=0) == set()
-    assert undefined(m1_usage=0) == {("m1_deliveries_continuous", "m1_usage")}
+
+
+def test_no_result_has_a_slope_in_the_usage_of_a_material_that_is_not_bought():
+    assert undefined(m1_usage=0) == {(y, "m1_usage") for y in jitvendor.jacobian().index}
+    assert undefined(m1_usage=0, m1_deliveries=2) == {("m1_deliveries_continuous", "m1_usage")}
+    slopes = jitvendor.jacobian(inputs={"m1_usage": 0})
+    others = [name for name in INPUTS if name.startswith("m1_") and name != "m1_usage"]
+    assert (slopes[others] == 0).all().all()
 
 
 def test_a_linear_hazard_has_a_finite_slope_at_no_warranty():

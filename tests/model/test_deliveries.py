@@ -67,11 +67,42 @@ def test_properties_1_and_2_bracket_the_published_deliveries(theta):
 
 
 def test_where_deliveries_save_nothing_there_is_one():
-    rows = sweep_table(
-        pd.DataFrame({"m1_usage": [0, 2], "theta": [0.01, 0], "m1_holding_cost": [3, 0]})
-    )
-    assert list(rows.m1_deliveries) == [1, 1] and list(rows.m1_deliveries_continuous) == [0, 0]
-    assert rows.m1_residual.isna().all() and rows.deliveries_optimal.all()
+    row = sweep_table(pd.DataFrame({"theta": [0], "m1_holding_cost": 0})).iloc[0]
+    assert (row.m1_deliveries, row.m1_deliveries_continuous) == (1, 0)
+    assert np.isnan(row.m1_residual) and row.deliveries_optimal
+
+
+def test_a_material_that_is_not_used_is_not_bought():
+    # Were it bought, the last two would be unbounded_deliveries.
+    unused = {"m2_usage": 0, "m2_order_cost": [310, 0, 1], "m2_jit_gain": [0.001, 0.001, 5]}
+    alone = jitvendor.solve(EXAMPLE2._replace(materials={"m1": EXAMPLE2.materials["m1"]}))
+    assert round(alone.total_cost, 2) == 36072.68
+    for _, row in sweep_table(pd.DataFrame(unused)).iterrows():
+        assert (row.m2_deliveries, row.m2_deliveries_continuous, row.m2_batch_size) == (0, 0, 0)
+        assert row.status == "ok"
+        numbers = alone.drop("status").astype(float)
+        np.testing.assert_allclose(row[numbers.index].astype(float), numbers, 1e-13, 1e-13)
+        assert np.isnan(row.m2_residual)
+
+
+def test_with_nothing_bought_there_is_no_curvature():
+    row = sweep_table(pd.DataFrame({"m1_usage": [0], "m2_usage": 0})).iloc[0]
+    expected = oracle.total_cost(row[INPUTS], row.order_quantity, {"m1": 0, "m2": 0})
+    assert row.total_cost == pytest.approx(float(expected), rel=1e-12)
+    assert np.isnan(row.hessian_min_eigenvalue) and row.deliveries_optimal
+
+
+def test_given_deliveries_of_an_unused_material_are_charged_and_regretted():
+    rows = sweep_table(pd.DataFrame({"m2_usage": 0, "m2_deliveries": ["optimal", 1, 4]}))
+    assert list(rows.m2_deliveries) == [0, 1, 4]
+    assert list(rows.deliveries_optimal) == [True, False, False]
+    assert rows.deliveries_regret[1] == pytest.approx(310)
+    np.testing.assert_allclose(rows.deliveries_regret, rows.total_cost - rows.total_cost[0], 1e-9)
+
+
+def test_published_costing_buys_an_unused_material_as_it_charges_for_handling_it():
+    row = sweep_table(pd.DataFrame({"m2_usage": [0]}), "published").iloc[0]
+    assert row.m2_deliveries == 1 and row.deliveries_optimal
 
 
 @pytest.mark.parametrize("count", [0, 7])

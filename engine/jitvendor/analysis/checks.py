@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from jitvendor.model.chain import Solution, stackable
 from jitvendor.model.loops import sum_and_collect
-from jitvendor.model.materials import Deliveries, material_costs, plan_deliveries, wait
+from jitvendor.model.materials import Deliveries, is_needed, material_costs, plan_deliveries, wait
 from jitvendor.model.production import Production, production_costs
 from jitvendor.model.retailer import at_kink, margin, scarf_order
 from jitvendor.quantities import Checks, Material, MaterialChecks, Params, Real, Scenario
@@ -69,22 +69,30 @@ def _check_material(
 ) -> tuple[_Shortfall, tuple[Real, MaterialChecks]]:
     material, plan = item
     cost = partial(delivery_cost, material, run, defect_cost, costing)
-    own = cost(plan.count)
-    noise = ROUNDING * (abs(own) + plan.count * material.order_cost)
-    neighbour = jnp.minimum(cost(jnp.maximum(plan.count - 1, 1)), cost(plan.count + 1))
+    bought, needed = plan.count > 0, is_needed(material, costing)
+    count = jnp.maximum(plan.count, 1)
+    own = cost(count)
+    noise = ROUNDING * (abs(own) + count * material.order_cost)
+    # An unneeded material may go without its first delivery too, which avoids no defects.
+    without = -defect_cost * material.jit_gain
+    one_fewer = jnp.where(needed | (count > 1), cost(jnp.maximum(count - 1, 1)), without)
+    unbeaten = jnp.minimum(one_fewer, cost(count + 1)) >= own - noise
 
-    best = plan
+    best = plan.count
+    regret: Real = 0.0
     if material.deliveries is not None:
-        best = plan_deliveries(material._replace(deliveries=None), run, costing)
-    regret = jnp.where(best.count == plan.count, 0.0, jnp.maximum(own - cost(best.count), 0))
+        best = plan_deliveries(material._replace(deliveries=None), run, costing).count
+        least = jnp.where(needed, cost(best), without)
+        regret = jnp.where(best == plan.count, 0.0, jnp.maximum(own - least, 0))
     shortfall = _Shortfall(
-        improvable=jnp.where(neighbour >= own - noise, 0.0, 1.0),
-        regret=jnp.where(plan.net_cost > 0, regret, jnp.nan),
-        avoided_at_best=material.jit_gain * (best.count - 1),
+        improvable=jnp.where(unbeaten | ~bought, 0.0, 1.0),
+        regret=jnp.where((plan.net_cost > 0) | ~bought, regret, jnp.nan),
+        avoided_at_best=material.jit_gain * jnp.maximum(best - 1, 0),
     )
     interior = (plan.net_cost > 0) & (plan.continuous > 0)
     residual = jnp.where(interior, _slope(cost)(plan.continuous) / plan.net_cost, jnp.nan)
-    return shortfall, (_slope(_slope(cost))(plan.count), MaterialChecks(residual))
+    curvature = jnp.where(bought, _slope(_slope(cost))(count), jnp.inf)
+    return shortfall, (curvature, MaterialChecks(residual))
 
 
 def check(scenario: Scenario, solution: Solution, costing: str) -> Checks:
@@ -98,12 +106,13 @@ def check(scenario: Scenario, solution: Solution, costing: str) -> Checks:
     )
     residual, optimal, regret = _check_order(params, solution)
     # The cost separates by material, so its Hessian in n is diagonal.
-    curvatures = [curvature for curvature, _ in each] or [jnp.nan]
+    curvatures = [curvature for curvature, _ in each] or [jnp.inf]
+    flattest = reduce(jnp.minimum, curvatures)
     return Checks(
         order_residual=residual,
         order_optimal=optimal,
         order_regret=regret,
-        hessian_min_eigenvalue=reduce(jnp.minimum, curvatures),
+        hessian_min_eigenvalue=jnp.where(flattest < jnp.inf, flattest, jnp.nan),
         deliveries_optimal=shortfall.improvable == 0,
         deliveries_regret=jnp.where(shortfall.avoided_at_best > 1, jnp.nan, shortfall.regret),
         materials=dict(zip(scenario.materials, (checks for _, checks in each), strict=True)),

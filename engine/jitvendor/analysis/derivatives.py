@@ -64,9 +64,7 @@ def defined(slope: Real, y: str, x: str | Sequence[str], value: Real, params: Pa
 
     Several inputs may be given at once, with a slope for each.
     """
-    exists = abs(slope) < INFINITE_SLOPE
-    if y.endswith("_deliveries_continuous"):
-        exists &= ~jnp.isnan(value)
+    exists = (abs(slope) < INFINITE_SLOPE) & ~jnp.isnan(value)
     if params.order_quantity is not None:
         exists &= np.isin(x, "order_quantity", invert=True) | (params.order_quantity != OPTIMAL)
         if y == "retailer_profit":

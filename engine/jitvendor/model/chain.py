@@ -11,6 +11,7 @@ from jitvendor.model.loops import sum_and_collect
 from jitvendor.model.materials import Deliveries, MaterialCosts, material_costs, plan_deliveries
 from jitvendor.model.production import Production, produce, production_costs
 from jitvendor.model.retailer import Order, place_order
+from jitvendor.model.slopes import jumping_with
 from jitvendor.quantities import (
     LARGEST_WHOLE,
     OPTIMAL,
@@ -39,6 +40,8 @@ class _Supply(NamedTuple):
     avoided: Real = 0.0
     unbounded: Real = 0.0
     uncountable: Real = 0.0
+    unbought_usage: Real = 0.0
+    """The α of the materials that are not bought. It is 0, and matters for its derivative."""
 
 
 def stackable(scenario: Scenario) -> list[Material]:
@@ -54,15 +57,18 @@ def _supply(
 ) -> tuple[_Supply, tuple[Deliveries, MaterialResult]]:
     plan = plan_deliveries(material, run, costing)
     chosen = material.deliveries is None or material.deliveries == OPTIMAL
+    unbought = plan.count == 0
+    at_least_one = jnp.maximum(plan.count, 1)
     supply = _Supply(
         costs=material_costs(material, run, plan.count, plan.wait, costing),
-        avoided=material.jit_gain * (plan.count - 1),
-        unbounded=jnp.where(chosen & (plan.net_cost <= 0), 1.0, 0.0),
+        avoided=material.jit_gain * (at_least_one - 1),
+        unbounded=jnp.where(chosen & ~unbought & (plan.net_cost <= 0), 1.0, 0.0),
         uncountable=jnp.where(chosen & ~(plan.count < LARGEST_WHOLE), 1.0, 0.0),
+        unbought_usage=jnp.where(unbought, material.usage, 0.0),
     )
     bought = material.usage * run.units * (1 + run.decay * plan.wait)
-    continuous = jnp.where(plan.net_cost > 0, plan.continuous, jnp.nan)
-    return supply, (plan, MaterialResult(plan.count, continuous, bought / plan.count))
+    continuous = jnp.where((plan.net_cost > 0) | unbought, plan.continuous, jnp.nan)
+    return supply, (plan, MaterialResult(plan.count, continuous, bought / at_least_one))
 
 
 def solve_chain(
@@ -98,7 +104,7 @@ def solve_chain(
         status = jnp.where(applies, jnp.int8(code), status)
 
     result = Result(
-        status=status,
+        status=None,
         order_quantity=order.quantity,
         run_time=run.time,
         total_cost=total_cost,
@@ -109,4 +115,5 @@ def solve_chain(
         **supply.costs._asdict(),
         materials=dict(zip(scenario.materials, (shown for _, shown in each), strict=True)),
     )
+    result = jumping_with(result, supply.unbought_usage)._replace(status=status)
     return Solution(result, order, run, [plan for plan, _ in each])

@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jitvendor.model.production import Production
-from jitvendor.model.special import e2, root, stretch
+from jitvendor.model.slopes import root
+from jitvendor.model.special import e2, stretch
 from jitvendor.quantities import OPTIMAL, Material, Real
 
 
@@ -29,6 +30,7 @@ class MaterialCosts(NamedTuple):
 
 class Deliveries(NamedTuple):
     count: Real
+    """n, which is 0 for a material that is not bought"""
     wait: Real
     continuous: Real
     net_cost: Real
@@ -64,8 +66,13 @@ def material_costs(
     )
 
 
+def is_needed(material: Material, costing: str) -> Real:
+    """Published costing charges for handling whatever α is, so there every material is needed."""
+    return costing == "published" or material.usage != 0
+
+
 def plan_deliveries(material: Material, run: Production, costing: str) -> Deliveries:
-    """The material's given deliveries, or else the whole n of least cost."""
+    """The material's given deliveries, or else the whole n of least cost: 0 if none is needed."""
     net_cost = material.order_cost - material.jit_gain * run.defect_cost
     waiting_cost = sum(material_costs(material, run, 0.0, 1.0, costing, used=0))  # C
     continuous = _real_optimum(run, jnp.where(net_cost > 0, net_cost, 1.0), waiting_cost, costing)
@@ -81,7 +88,8 @@ def plan_deliveries(material: Material, run: Production, costing: str) -> Delive
     step_up = (net_cost * fewer * more < saving) & (given == OPTIMAL)
     count = jnp.where(step_up, more, fewer)
     waiting = jnp.where(step_up, shape_more, shape_fewer) / count
-    return Deliveries(count, waiting, continuous, net_cost)
+    bought = is_needed(material, costing) | (given != OPTIMAL)
+    return Deliveries(jnp.where(bought, count, 0.0), waiting, continuous, net_cost)
 
 
 def _real_optimum(run: Production, net_cost: Real, waiting_cost: Real, costing: str) -> Real:

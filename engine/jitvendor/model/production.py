@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jitvendor.formulation import Formulation
-from jitvendor.model.special import e2, log_ratio, power
+from jitvendor.model.slopes import power
+from jitvendor.model.special import e2, log_ratio
 from jitvendor.quantities import Params, Real
 
 

@@ -13,9 +13,6 @@ from jax import lax
 
 from jitvendor.quantities import Real
 
-STEEP = 1e100
-"""Stands in for an infinite slope: 0 × inf is NaN, and would spoil every other derivative."""
-
 _SERIES_RADIUS = 0.25
 _SERIES_TERMS = 11
 _ATANH_SERIES = [1 / (2 * k + 1) for k in range(11)]
@@ -101,32 +98,3 @@ def _stretch_jvp(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real, Rea
     z = primals[0] / g
     _, curvature = jax.jvp(_e1_slope, (z,), (jnp.ones_like(z),))
     return g, curvature * jnp.exp(-z) * tangents[0]
-
-
-@jax.custom_jvp
-def root(x: Real) -> Real:
-    """The square root, with a STEEP slope at 0."""
-    return jnp.sqrt(x)
-
-
-@root.defjvp
-def _root_jvp(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real, Real]:
-    (x,) = primals
-    slope = jnp.where(x > 0, 0.5 / jnp.sqrt(jnp.where(x > 0, x, 1.0)), STEEP)
-    return root(x), slope * tangents[0]
-
-
-@jax.custom_jvp
-def power(base: Real, exponent: Real) -> Real:
-    """base^exponent for base ≥ 0, with one-sided derivatives of every order at base = 0."""
-    # A lower power is steeper, so two infinite slopes of different orders never cancel.
-    pole = STEEP * (1 - exponent * 1e3)
-    return jnp.where((base == 0) & (exponent < 0), pole, jnp.power(base, exponent))
-
-
-@power.defjvp
-def _power_jvp(primals: tuple[Real, Real], tangents: tuple[Real, Real]) -> tuple[Real, Real]:
-    base, exponent = primals
-    value = power(base, exponent)
-    log = jnp.where(base > 0, jnp.log(jnp.where(base > 0, base, 1.0)), -STEEP)
-    return value, exponent * power(base, exponent - 1) * tangents[0] + value * log * tangents[1]
