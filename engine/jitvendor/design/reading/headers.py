@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 
 from jitvendor.config.columns import ROW_COLUMNS, Catalogue
-from jitvendor.errors import InputError, listing, nearest
+from jitvendor.design.reading.raw import RawTable
+from jitvendor.errors import InputError
 
-HEADER_SEARCH_ROWS = 100
+_KEY_COLUMNS = {*(column.name for column in ROW_COLUMNS), "sample_id", "product_row"}
 
 
-def _squash(text: str) -> str:
+def squash(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
 
 
@@ -24,6 +25,7 @@ def safe_name(heading: str) -> str:
 class Headings:
     def __init__(self, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
+        self._taken = {*catalogue.inputs, *catalogue.results, *catalogue.checks, *_KEY_COLUMNS}
         self._spellings: dict[str, str] = {}
         for name, entry in catalogue.inputs.items():
             symbol = entry.about.symbol
@@ -31,52 +33,23 @@ class Headings:
             # P, K or Q could mean anything in a user's table, and so could a bare μ.
             if not entry.material and not symbol.isascii() and symbol != "μ":
                 spellings.append(symbol)
-            self._spellings |= dict.fromkeys(map(_squash, spellings), name)
+            self._spellings |= dict.fromkeys(map(squash, spellings), name)
 
     def input_named(self, heading: str) -> str | None:
         exact = heading in self.catalogue.inputs
-        return heading if exact else self._spellings.get(_squash(heading))
+        return heading if exact else self._spellings.get(squash(heading))
 
     def count_inputs(self, cells: Iterable[str]) -> int:
-        return sum(self.input_named(cell) is not None for cell in cells)
+        return sum(self.input_named(cell) is not None for cell in cells if cell)
 
-    def header_among(self, source: str, rows: Sequence[Sequence[str]]) -> int:
-        """The first of the rows that name the most inputs. What is above it must be a title."""
-        counts = list(map(self.count_inputs, rows))
-        best = counts.index(max(counts))
-        first = next((at for at, count in enumerate(counts) if count), best)
-        if sum(bool(cell.strip()) for row in rows[first:best] for cell in row) > 1:
-            raise InputError(
-                f"{source}: rows {first + 1} and {best + 1} both name inputs, and only one can "
-                "be the header. Keep one table in the file."
-            )
-        return best
+    def is_taken(self, name: str) -> bool:
+        """Whether a run may write a column of this name itself."""
+        return name in self._taken or bool(re.match("d_.+_d_|elasticity_", name))
 
-    def near_miss(self, heading: str) -> str | None:
-        name, inputs = safe_name(heading), self.catalogue.inputs
-        if _squash(heading) == "μ":
-            return "shift_rate or demand_mean"
-        for candidate, entry in inputs.items():
-            unprefixed = entry.material and name == entry.field
-            is_symbol = heading.strip() == entry.about.symbol
-            if (
-                is_symbol
-                or unprefixed
-                or name.startswith(f"{candidate}_")
-                or name.endswith(f"_{candidate}")
-            ):
-                return candidate
-        return nearest(name, inputs, cutoff=0.8)
-
-    def no_inputs(self, source: str, cells: Sequence[str]) -> InputError:
-        misses = [f"{cell!r} to {miss}" for cell in cells if (miss := self.near_miss(cell))]
-        mend = f"Rename {listing(misses)}." if misses else "Name them as theta or m1_order_cost."
-        return InputError(f"{source} has no column that names an input. {mend}")
-
-    def inputs(self, source: str, header: Sequence[str]) -> dict[str, int]:
+    def inputs(self, source: str, raw: RawTable) -> dict[str, int]:
         """The position of each input's column."""
         found: dict[str, int] = {}
-        for position, heading in enumerate(header):
+        for position, heading in enumerate(raw.header):
             name = self.input_named(heading)
             if name and re.search("[%‰％]", heading):
                 raise InputError(
@@ -85,34 +58,21 @@ class Headings:
                 )
             if name and found.setdefault(name, position) != position:
                 raise InputError(
-                    f"{source}: columns {found[name] + 1} and {position + 1} both set {name}. "
-                    "Drop or rename one."
+                    f"{source}: columns {raw.place(found[name])} and {raw.place(position)} both "
+                    f"set {name}. Drop or rename one."
                 )
-        if not found:
-            raise self.no_inputs(source, header)
         return found
 
-    def carried(self, header: Sequence[str]) -> tuple[dict[str, int], list[str]]:
-        """The position of each other column by its safe name, and notes on those names."""
-        catalogue = self.catalogue
-        taken = {*catalogue.inputs, *catalogue.results, *catalogue.checks}
-        taken |= {column.name for column in ROW_COLUMNS}
+    def carried(self, raw: RawTable, inputs: Collection[int]) -> dict[str, int]:
+        """The position of each column but the `inputs`, by its safe name."""
         positions: dict[str, int] = {}
-        notes = []
-        for position, heading in enumerate(header):
-            if self.input_named(heading):
+        for position, heading in enumerate(raw.header):
+            if position in inputs:
                 continue
-            name = safe_name(heading) or f"column_{position + 1}"
-            if name in taken or re.match("d_.+_d_|elasticity_", name):
+            name = safe_name(heading) or f"column_{raw.place(position)}"
+            if self.is_taken(name):
                 name = f"table_{name}"
-            while name in taken or name in positions:
-                name = f"{name}_{position + 1}"
+            while name in self._taken or name in positions:
+                name = f"{name}_{raw.place(position)}"
             positions[name] = position
-            if miss := self.near_miss(heading):
-                notes.append(
-                    f"Column {heading!r} is not an input, so it is only carried along as {name}. "
-                    f"Did you mean {miss}?"
-                )
-            elif heading.strip() and name != heading:
-                notes.append(f"Column {heading!r} is carried as {name}.")
-        return positions, notes
+        return positions

@@ -1,4 +1,4 @@
-"""Cells to numbers: decimal commas, thousands separators, percentages and fractions."""
+"""Cells to numbers: decimal commas, thousands separators, percentages, fractions and money."""
 
 import math
 import re
@@ -27,10 +27,34 @@ _GROUPED = {
 }
 
 
-def unmistakable(number: float | Decimal) -> str:
-    """A typed number as text with no decimal mark to misread: 1.125 is 1125e-3."""
-    sign, digits, exponent = Decimal(str(number)).as_tuple()
-    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+CURRENCY = re.compile(
+    r"[A-Z]{0,2}\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL|kr\.?|zł|Kč"
+)
+
+
+def unmistakable(number: str, shift: int = 0) -> str:
+    """A typed number times 10^shift, with no decimal mark to misread: 1.125 is 1125e-3."""
+    digits, _, exponent = number.strip().lower().partition("e")
+    whole, _, fraction = digits.partition(".")
+    return f"{whole}{fraction}e{int(exponent or 0) - len(fraction) + shift}"
+
+
+def is_number(cell: str) -> bool:
+    """Under either decimal mark. `optimal` counts as one."""
+    return not math.isnan(NumberReader().cell(cell, 0))
+
+
+def _from_accounting(text: str) -> str:
+    """$- is 0, (300) and -$300 are -300, and USD 12 and ="12" are 12."""
+    if quoted := re.fullmatch('="(.*)"', text):
+        return quoted[1]
+    before, *after = CURRENCY.split(text)
+    if len(after) > 1 or (after and re.search(r"\d", before) and re.search(r"\d", after[0])):
+        return text
+    bare = (before.strip() + "".join(after).strip()).strip()
+    if after and bare in ("-", "–", "—"):
+        return "0"
+    return f"-{bare[1:-1].strip()}" if re.fullmatch(r"\(.*\)", bare) else bare
 
 
 @dataclass
@@ -45,6 +69,9 @@ class NumberReader:
     """By its decimal mark, the row and text of the first cell that can be read in one way only."""
     doubts: dict[str, tuple[int, str]] = field(default_factory=dict)
     """By its separator, the row and text of the first cell that could go either way."""
+    currencies: set[str] = field(default_factory=set)
+    accounting: bool = False
+    """Whether a cell was in one of the forms of `_from_accounting`."""
 
     def read(self, cells: pa.Array, rows: np.ndarray) -> np.ndarray:
         """NaN where a cell holds no number."""
@@ -61,7 +88,7 @@ class NumberReader:
         coded = cells.fill_null("").dictionary_encode()
         codes = coded.indices.to_numpy()
         first_rows = rows[np.unique(codes, return_index=True)[1]].tolist()
-        return np.array(list(map(self._cell, coded.dictionary.to_pylist(), first_rows)))[codes]
+        return np.array(list(map(self.cell, coded.dictionary.to_pylist(), first_rows)))[codes]
 
     def _learn(self, cells: pa.Array, rows: np.ndarray) -> None:
         """From a batch of plain numbers written with `mark`."""
@@ -73,21 +100,30 @@ class NumberReader:
             if (at := pc.index(flags, True).as_py()) >= 0:
                 found.setdefault(self.mark, (int(rows[at]), cells[at].as_py()))
 
-    def _cell(self, cell: str, row: int) -> float:
+    def cell(self, cell: str, row: int) -> float:
         # Normalising would turn 1½ into 11/2, and 10³ into 103.
         if len(cell.strip()) > 1 and any(unicodedata.category(sign) == "No" for sign in cell):
             return math.nan
         text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("⁄", "/")
         if text.strip().lower() == "optimal":
             return LEFT_OPTIMAL
-        text = text.strip(" \t\r\n'$€£¥₹")
+        self.currencies.update(CURRENCY.findall(text))
+        value = self._quantity(text.strip(" \t\r\n'$€£¥₹"), row)
+        if math.isnan(value):
+            value = self._quantity(_from_accounting(text.strip()), row)
+            self.accounting |= not math.isnan(value)
+        return value
+
+    def _quantity(self, text: str, row: int) -> float:
+        """A number, a fraction or a percentage."""
         above, slash, below = text.removesuffix("%").partition("/")
+        scale = 100 if text.endswith("%") else 1
         try:
             number = self._number(above.strip(), row)
             if slash:
-                divisor = self._number(below.strip(), row)
-                return float(number) / float(divisor * (100 if text.endswith("%") else 1))
-            value = float(number / 100 if text.endswith("%") else number)
+                value = float(number) / float(self._number(below.strip(), row) * scale)
+            else:
+                value = float(number / scale if scale > 1 else number)
         except (ValueError, ArithmeticError):
             return math.nan
         return value if math.isfinite(value) else math.nan

@@ -2,12 +2,24 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from jitvendor.errors import InputError, shorten
+from jitvendor.errors import InputError
+
+MOST_COLUMNS = 50_000
+TEXT, WORKBOOK, PARQUET, FRAME = "a text file", "a workbook", "Parquet", "a DataFrame"
+
+
+def require_columns(source: str, count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise InputError(
+            f"{source} has {count:,} columns, and the limit is {MOST_COLUMNS:,}. Leave out those "
+            "that are not needed."
+        )
 
 
 def batch_rows(width: int) -> int:
@@ -21,30 +33,42 @@ class RawBatch(NamedTuple):
     columns: list[pa.Array]
 
 
-class RawTable(NamedTuple):
+@dataclass
+class Remarks:
+    """What a reader has to say of its table. It is complete once the rows have been read."""
+
+    notes: list[str] = field(default_factory=list)
+    revised: bool = False
+    """Whether version 0.1 made other rows of the same file, whose run_id must not be shared."""
+
+
+@dataclass
+class RawTable:
+    kind: str
     header: list[str]
     batches: Callable[[], Iterator[RawBatch]]
     """Starts from the top on every call."""
-    typed: bool = False
-    """Columns have types, and a row of nulls is a row. Otherwise all is text."""
+    remarks: Remarks
     comma_separated: bool = False
-    notes: tuple[str, ...] = ()
-    empty: str = "empty"
-    """What a cell with no text may be."""
+    above: Sequence[str] = ()
+    below: Sequence[str] = ()
+    """The rows next to the header, either of which may be a part of it."""
+    places: Sequence[int] = ()
+    """Each column's number in the user's file, from 1, if empty columns are left out."""
+
+    @property
+    def typed(self) -> bool:
+        """Columns have types, and a row of nulls is a row. Otherwise all is text."""
+        return self.kind in (PARQUET, FRAME)
+
+    def place(self, position: int) -> int:
+        return self.places[position] if self.places else position + 1
 
 
-def batched(
-    source: str, records: Iterable[Sequence[str]], width: int, top: int
-) -> Iterator[RawBatch]:
-    """Batches of text records that start in row `top`. Short records are filled up."""
-    numbered = enumerate(records, top)
-    while batch := list(itertools.islice(numbered, batch_rows(width))):
-        for row, record in batch:
-            if len(record) > width and (extra := "".join(record[width:]).strip()):
-                raise InputError(
-                    f"{source}, row {row}, column {len(record)}: {shorten(extra)!r} lies past the "
-                    f"header's {width} columns. Quote cells that hold the separator, such as 0,5."
-                )
-        columns = zip(*([*record, *[""] * width][:width] for _, record in batch), strict=True)
-        rows = np.array([row for row, _ in batch])
-        yield RawBatch(rows, [pa.array(column, pa.string()) for column in columns])
+def batched(records: Iterable[tuple[int, Sequence[str]]], width: int) -> Iterator[RawBatch]:
+    """Batches of numbered records that hold `width` texts each."""
+    remaining = iter(records)
+    while batch := list(itertools.islice(remaining, batch_rows(width))):
+        rows, cells = zip(*batch, strict=True)
+        columns = [pa.array(column, pa.string()) for column in zip(*cells, strict=True)]
+        yield RawBatch(np.array(rows), columns)

@@ -3,7 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,31 +11,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from jitvendor.design.reading.encoding import find_encoding
-from jitvendor.design.reading.headers import HEADER_SEARCH_ROWS, Headings
-from jitvendor.design.reading.raw import RawBatch, RawTable, batched
-from jitvendor.errors import InputError
+from jitvendor.design.reading.encoding import MOST_LINE_CHARACTERS, find_encoding
+from jitvendor.design.reading.layout import HEADER_SEARCH_ROWS, Layout
+from jitvendor.design.reading.raw import TEXT, RawBatch, RawTable, Remarks, batched, require_columns
+from jitvendor.errors import InputError, shorten
 
 _DELIMITERS = ",;\t|"
 
 
-def open_text(path: Path, given_encoding: str | None, headings: Headings) -> RawTable:
-    source = f"scenarios={path}"
-    encoding, notes = find_encoding(path, given_encoding)
-    with path.open(encoding=encoding, newline="") as file:
-        lines = list(itertools.islice(iter(lambda: file.readline(2**17), ""), HEADER_SEARCH_ROWS))
+def open_text(source: str, path: Path, given_encoding: str | None, layout: Layout) -> RawTable:
+    encoding, notes = find_encoding(source, path, given_encoding)
+    lines = _first_lines(path, encoding)
     if not "".join(lines).strip():
         raise InputError(f"{source} is empty. Give it a header, and a row for each scenario.")
     splits = {mark: [_record(lines[at:], mark) for at in range(len(lines))] for mark in _DELIMITERS}
 
     def fit(mark: str) -> tuple[int, int]:
-        return max((headings.count_inputs(cells), len(cells)) for cells, _ in splits[mark])
+        return max((layout.headings.count_inputs(cells), len(cells)) for cells, _ in splits[mark])
 
     delimiter = max(_DELIMITERS, key=fit)
     rows = [cells for cells, _ in splits[delimiter]]
-    if not fit(delimiter)[0]:
-        raise headings.no_inputs(source, max(rows, key=len))
-    at = headings.header_among(source, rows)
+    require_columns(source, len(rows[0]))
+    at = layout.header_among(source, rows)
     header, height = splits[delimiter][at]
     comma_separated = delimiter == ","
     if len(header) == 1:  # nothing is separated, so a comma in a cell is a decimal mark
@@ -55,11 +52,16 @@ def open_text(path: Path, given_encoding: str | None, headings: Headings) -> Raw
             )
             try:
                 trimmed = ([cell.strip() for cell in record] for record in records)
-                yield from batched(source, trimmed if padded else records, len(header), top)
+                numbered = enumerate(trimmed if padded else records, top)
+                yield from batched(_fitted(source, numbered, len(header)), len(header))
             except csv.Error as error:
+                cause = f"a quote is not closed properly ({error})"
+                if "limit" in str(error):
+                    limit = f"the limit of {csv.field_size_limit():,} characters"
+                    cause = f"a quote is not closed, or a cell is over {limit}"
                 raise InputError(
-                    f"{source}, by row {top - 1 + records.line_num}: a quote is not closed "
-                    f'properly ({error}). Inside a quoted cell, write " as "".'
+                    f"{source}, by row {top - 1 + records.line_num}: {cause}. Inside a quoted "
+                    'cell, write " as "".'
                 ) from None
 
     def batches() -> Iterator[RawBatch]:
@@ -74,7 +76,39 @@ def open_text(path: Path, given_encoding: str | None, headings: Headings) -> Raw
                 pass
         yield from strictly(top)
 
-    return RawTable(header, batches, comma_separated=comma_separated, notes=notes)
+    return RawTable(
+        TEXT,
+        header,
+        batches,
+        Remarks(notes),
+        comma_separated=comma_separated,
+        above=rows[at - 1] if at else (),
+        below=rows[at + height] if at + height < len(rows) else (),
+    )
+
+
+def _first_lines(path: Path, encoding: str) -> list[str]:
+    """Whole lines among which the header is. Fewer if they are long."""
+    lines, size = [], 0
+    with path.open(encoding=encoding, newline="") as file:
+        for line in itertools.islice(file, HEADER_SEARCH_ROWS):
+            lines.append(line)
+            if (size := size + len(line)) > MOST_LINE_CHARACTERS:
+                break
+    return lines
+
+
+def _fitted(
+    source: str, records: Iterable[tuple[int, list[str]]], width: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Short records are filled up."""
+    for row, record in records:
+        if extra := "".join(record[width:]).strip():
+            raise InputError(
+                f"{source}, row {row}, column {len(record)}: {shorten(extra)!r} lies past the "
+                f"header's {width} columns. Quote cells that hold the separator, such as 0,5."
+            )
+        yield row, record[:width] + [""] * (width - len(record))
 
 
 def _record(lines: list[str], delimiter: str) -> tuple[list[str], int]:
@@ -107,7 +141,7 @@ def _quickly(path: Path, encoding: str, delimiter: str, width: int, top: int) ->
     ):
         for batch in reader:
             # Arrow lets an unclosed quote swallow the rows after it without a word.
-            if any(pc.any(pc.match_substring_regex(c, "[\r\n]")).as_py() for c in batch.columns):
+            if pc.any(pc.match_substring_regex(pa.concat_arrays(batch.columns), "[\r\n]")).as_py():
                 raise pa.ArrowInvalid("a cell spans lines")
             yield RawBatch(np.arange(top, top + len(batch)), batch.columns)
             top += len(batch)

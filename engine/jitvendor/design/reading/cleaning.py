@@ -1,0 +1,182 @@
+"""One streaming pass from a table's raw cells to a clean file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jitvendor.config.job import Job
+from jitvendor.design.reading.numbers import NumberReader
+from jitvendor.design.reading.raw import RawBatch, RawTable
+from jitvendor.design.reading.suspects import Percentages, Totals
+from jitvendor.design.table import INVALID, LEFT_OPTIMAL
+from jitvendor.errors import InputError, listing, shorten
+
+MOST_NAMED_CELLS = 5
+_SPACE = " \t\xa0\x1a"
+
+
+class Roles(NamedTuple):
+    """What becomes of a table's columns, each by its name in the results and its position."""
+
+    inputs: dict[str, int]
+    carried: dict[str, int]
+    optimal: tuple[str, ...] = ()
+    """Decisions that are left to the model in every row, although the case gives them."""
+
+
+def case_value(job: Job, name: str) -> float:
+    """What an input is where the table does not say. NaN if that is not one number."""
+    value = job.inputs[name]
+    return LEFT_OPTIMAL if value is None else value if isinstance(value, float) else np.nan
+
+
+class Cleaning:
+    """One pass, under one assumption about each column's decimal mark."""
+
+    def __init__(self, job: Job, raw: RawTable, roles: Roles, marks: dict[str, str]) -> None:
+        self.job, self.raw, self.roles = job, raw, roles
+        self.readers = {
+            name: NumberReader(mark, bool(job.table.decimal)) for name, mark in marks.items()
+        }
+        self.ranges = dict.fromkeys([*roles.inputs, *roles.optimal], (np.inf, -np.inf))
+        self.types: dict[str, str] = {}
+        self.filled: set[str] = set()
+        """The carried columns that hold anything."""
+        self.from_case: dict[str, float] = {}
+        """The case's values that stand in for empty cells."""
+        self.ends: list[int] = []
+        self._faults: list[str] = []
+        self._invalid_rows = 0
+        self._blank_told = False
+        self._totals = Totals()
+        self._percentages = {name: Percentages() for name in roles.inputs}
+
+    def write(self, path: Path) -> None:
+        raw = self.raw.batches()
+        batches = map(self._clean, raw if self.raw.typed else _without_blank_rows(raw))
+        if (first := next(batches, None)) is None:
+            return
+        with pa.OSFile(str(path), "wb") as file, pa.ipc.new_file(file, first.schema) as writer:
+            writer.write_batch(first)
+            for batch in batches:
+                writer.write_batch(batch)
+
+    def settled_marks(self, source: str) -> dict[str, str]:
+        in_file = set().union(*(reader.seen for reader in self.readers.values()))
+        marks = {}
+        for name, reader in self.readers.items():
+            if len(reader.seen) > 1:
+                (first, one), (row, other) = sorted(reader.seen.values())
+                raise InputError(
+                    f"{source}, row {row}, column {name}: {other} has another decimal mark than "
+                    f"{one} in row {first}. Retype one of them, or set table.decimal."
+                )
+            mark = reader.settled_mark(in_file, self.raw.comma_separated)
+            if reader.doubts and not mark:
+                row, text = min(reader.doubts.values())
+                raise InputError(
+                    f"{source}, row {row}, column {name}: the {text[-4]!r} in {text} may be a "
+                    "decimal mark or a thousands separator, and the other cells do not tell. "
+                    "Set table.decimal=point or table.decimal=comma."
+                )
+            marks[name] = mark if reader.doubts and mark else reader.mark
+        return marks
+
+    def notes(self) -> list[str]:
+        notes = [*self._faults]
+        if self._invalid_rows > len(self._faults):
+            notes.append(f"In all, {self._invalid_rows:,} rows of the table are invalid_input.")
+        for name, reader in self.readers.items():
+            notes += self._percentages[name].notes(name)
+            if len(reader.currencies) > 1:
+                signs = listing(sorted(reader.currencies))
+                notes.append(f"Column {name} mixes currencies ({signs}), and none is converted.")
+        return notes + self._totals.notes()
+
+    def _clean(self, batch: RawBatch) -> pa.RecordBatch:
+        staged, outside = {name: self._numbers(name, batch) for name in self.roles.inputs}, {}
+        self._leave_unbought_optimal(staged)
+        for name, values in staged.items():
+            entry = self.job.catalogue.inputs[name]
+            with np.errstate(invalid="ignore"):
+                inside = entry.about.domain.contains(values)
+            low, high = self.ranges[name]
+            self.ranges[name] = values[inside].min(initial=low), values[inside].max(initial=high)
+            outside[name] = ~inside & ~(entry.is_decision & (values == LEFT_OPTIMAL))
+            staged[name] = values + 0.0
+        invalid = np.any([np.zeros(len(batch.rows), bool), *outside.values()], axis=0)
+        for at in np.flatnonzero(invalid)[: MOST_NAMED_CELLS - len(self._faults)]:
+            name = next(name for name, flags in outside.items() if flags[at])
+            self._faults.append(self._fault(name, batch, at, staged[name][at]))
+        self._invalid_rows += int(invalid.sum())
+
+        carried = {name: batch.columns[at] for name, at in self.roles.carried.items()}
+        if not self.ends:
+            self.types = {n: str(c.type).replace("double", "float64") for n, c in carried.items()}
+        filled = {name: cells for name, cells in carried.items() if cells.null_count < len(cells)}
+        self.filled |= filled.keys()
+        self._totals.watch(batch.rows, list(filled.values()), list(staged.values()))
+        self.ends.append(len(invalid) + sum(self.ends[-1:]))
+        staged |= {name: np.full(len(invalid), LEFT_OPTIMAL) for name in self.roles.optimal}
+        return pa.record_batch({**staged, **carried, INVALID: invalid})
+
+    def _numbers(self, name: str, batch: RawBatch) -> np.ndarray:
+        cells = batch.columns[self.roles.inputs[name]]
+        if cells.type in (pa.float64(), pa.int64()):
+            typed = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            values = np.where(np.isfinite(typed), typed, np.nan)
+        else:
+            values = self.readers[name].read(cells.cast(pa.string()), batch.rows)
+            self._percentages[name].watch(batch.rows, cells.cast(pa.string()), values)
+        if self.job.table.blank == "case" and (blank := _is_blank(cells)).any():
+            self.from_case[name] = case_value(self.job, name)
+            return np.where(blank, self.from_case[name], values)
+        return values
+
+    def _leave_unbought_optimal(self, staged: dict[str, np.ndarray]) -> None:
+        """Results show 0 deliveries of a material that is not used, which no one could give."""
+        for material in self.job.catalogue.materials:
+            deliveries, usage = f"{material}_deliveries", f"{material}_usage"
+            if deliveries in staged:
+                unused = staged.get(usage, case_value(self.job, usage)) == 0
+                if (unbought := unused & (staged[deliveries] == 0)).any():
+                    staged[deliveries] = np.where(unbought, LEFT_OPTIMAL, staged[deliveries])
+                    self.raw.remarks.revised = True
+
+    def _fault(self, name: str, batch: RawBatch, at: int, value: float) -> str:
+        cell = batch.columns[self.roles.inputs[name]].slice(at, 1)
+        text, mend = shorten(cell[0].as_py(), 30), ""
+        if np.isfinite(value):
+            cause = f"{value:g} must be {self.job.catalogue.inputs[name].about.domain.text}"
+        elif _is_blank(cell)[0]:
+            cause = "the cell is empty"
+            if not self._blank_told:
+                mend = " With table.blank=case, an empty cell takes the case's value."
+            self._blank_told = True
+        elif text.startswith("="):
+            cause = f"{text!r} is a formula that was never calculated"
+        else:
+            cause = f"{text!r} is not a number"
+        return f"Row {batch.rows[at]}, column {name}: {cause}, so the row is invalid_input.{mend}"
+
+
+def _is_blank(cells: pa.Array) -> np.ndarray:
+    if cells.type == pa.string():
+        blank = pc.equal(pc.utf8_trim(cells, _SPACE), "").fill_null(True)
+    else:
+        blank = cells.is_null(nan_is_null=True)
+    return blank.to_numpy(zero_copy_only=False)
+
+
+def _without_blank_rows(batches: Iterator[RawBatch]) -> Iterator[RawBatch]:
+    """The columns are joined end to end, so that a wide table takes no more calls."""
+    for rows, columns in batches:
+        cells = pa.concat_arrays(columns)
+        keep = ~_is_blank(cells).reshape(len(columns), len(rows)).all(axis=0)
+        if count := int(keep.sum()):
+            kept = pc.if_else(pc.equal(cells, ""), None, cells).filter(np.tile(keep, len(columns)))
+            yield RawBatch(rows[keep], [kept.slice(at, count) for at in range(0, len(kept), count)])

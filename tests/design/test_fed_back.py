@@ -1,0 +1,92 @@
+"""A run's own results as a scenario table."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import jitvendor
+from jitvendor import InputError
+from support import DATA, DECISIONS, rows_of
+
+THETAS = [0.01, 0.2]
+
+
+@pytest.fixture
+def run(cli):
+    exports = ("output.csv=true", "output.single_file=true", "output.report=false")
+    cli(f"params.theta={THETAS}", "output.part_rows=1", "output.dir=run", *exports)
+    return Path("run")
+
+
+def edit_manifest(run, **changes):
+    path = run / "manifest.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+def test_each_form_draws_one_note_that_names_what_differs(stage, run):
+    forms = ["", "results", "results/part-0000001.parquet", "results.parquet", "results.csv"]
+    for form in forms:
+        (note,) = stage(run / form).notes
+        assert "frozen" in note and "table.decisions=optimal" in note and "That run" not in note
+        (note,) = stage(run / form, {"l2": 0.3}, "published").notes
+        assert "had formulation=corrected, and this one has formulation=published" in note
+        assert "differ: l2 (0.6 there, 0.3 here)." in note
+    frame = rows_of(run).assign(sample_id=0, l1_factor=1.0)
+    (note,) = stage(frame).notes
+    assert "frozen" in note and "may differ" in note
+
+
+def test_decisions_are_frozen_unless_they_are_solved_again(run):
+    fresh = jitvendor.sweep(inputs={"theta": THETAS, "l1": 0.9})
+    with pytest.warns(UserWarning, match="frozen"):
+        frozen = jitvendor.sweep(inputs={"l1": 0.9}, scenarios=run)
+    assert list(frozen.order_quantity) == list(rows_of(run).order_quantity)
+    with pytest.warns(UserWarning, match="are solved again"):
+        again = jitvendor.sweep(inputs={"l1": 0.9}, scenarios=run, table_decisions="optimal")
+    shared = [*DECISIONS, "total_cost"]
+    pd.testing.assert_frame_equal(again[shared], fresh[shared], rtol=1e-13)
+    assert list(again.table_order_quantity) == list(frozen.order_quantity)
+    assert (again.order_quantity > frozen.order_quantity).all()
+
+
+def test_decisions_alone_are_solved_again_even_if_the_case_gives_them(cli):
+    Path("t.csv").write_text("sku,order_quantity\nA,500\nB,\n")
+    best = jitvendor.solve().order_quantity
+    cli("scenarios=t.csv", "table.decisions=optimal", "output.dir=again")
+    assert list(rows_of("again").order_quantity) == pytest.approx([best, best], rel=1e-13)
+    case = jitvendor.load_case().replace(order_quantity=600)
+    rows = jitvendor.sweep(case, scenarios="t.csv", table_decisions="optimal")
+    assert list(rows.order_quantity) == pytest.approx([best, best], rel=1e-13)
+
+
+def test_no_deliveries_of_an_unused_material_are_valid(stage):
+    found = stage("m2_usage,m2_deliveries\n0,0\n1,0\n")
+    assert len(found.notes) == 1 and found.notes[0].startswith("Row 3, column m2_deliveries")
+    assert stage("m2_deliveries\n0\n", {"m2_usage": 0}).notes == []
+
+
+def test_a_run_of_the_first_format(stage):
+    found = stage(DATA / "format_1" / "sweep", table_decisions="optimal")
+    assert found.columns["theta"] == list(rows_of(DATA / "format_1" / "sweep").theta)
+    assert len(found.notes) == 1
+
+
+def test_missing_rows_are_never_passed_over(stage, run):
+    with pytest.raises(InputError, match="task=sobol with no results/"):
+        stage(DATA / "format_1" / "sobol")
+    with pytest.raises(InputError, match="holds runs"):
+        stage(DATA / "format_1")
+    (run / "results/part-0000000.parquet").unlink()
+    with pytest.raises(InputError, match="holds 1 Parquet files, and the run wrote 2"):
+        stage(run)
+    edit_manifest(run, complete=False)
+    for folder in (run, run / "results"):
+        with pytest.raises(InputError, match="not finished"):
+            stage(folder)
+    assert "not finished" in stage(run / "results/part-0000001.parquet").said
+    shutil.copy(run / "results.csv", run / "manifest.json")
+    with pytest.raises(InputError, match="no readable manifest"):
+        stage(run)

@@ -1,0 +1,123 @@
+"""Parquet files and folders, DataFrames and compressed files."""
+
+import datetime
+import gzip
+import hashlib
+import uuid
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from jitvendor import InputError
+
+THETA = [0.01, 0.02, 0.03]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(700, 1000, 100, name="demand_mean"),
+        pd.RangeIndex(103, 100, -1, name="sku"),
+        pd.Index([5, 9, 6], name="sku"),
+        pd.Index(["a", "b", "c"]),
+        pd.Index([5, 9, 6]),
+        pd.MultiIndex.from_arrays([["a", "b", "c"], [700, 800, 900]], names=[None, "demand_mean"]),
+    ],
+)
+def test_an_index_is_read_from_parquet_as_from_its_frame(stage, index):
+    frame = pd.DataFrame({"theta": THETA}, index)
+    frame.to_parquet("t.parquet")
+    assert stage("t.parquet").columns == stage(frame).columns
+
+
+def test_the_files_as_they_were_reported(stage, faults):
+    assert stage(faults / "idx_input.parquet").columns["demand_mean"] == [700, 800, 900]
+    assert stage(faults / "idx_sku.parquet").columns["sku"] == [101, 102, 103]
+    assert stage(faults / "repeated_names.parquet").columns == {
+        "x": [0.01, 0.02],
+        "x_3": [0.03, 0.04],
+        "y": [0.07, 0.08],
+        "theta": [0.5, 0.6],
+    }
+    assert str(2**60) in stage(faults / "nested_far_date.parquet").columns["s"][0]
+
+
+def test_an_index_that_no_longer_fits_its_rows(stage, faults):
+    pq.write_table(pq.read_table(faults / "idx_input.parquet").slice(1), "t.parquet")
+    with pytest.raises(InputError, match="index 'demand_mean' does not fit"):
+        stage("t.parquet")
+
+
+def test_identifiers_and_durations_keep_their_meaning(stage):
+    key = uuid.UUID("c0ffee00-1234-4abc-8def-0123456789ab")
+    frame = pd.DataFrame(
+        {
+            "life": [datetime.timedelta(days=2, hours=3, seconds=0.5)],
+            "lag": [-datetime.timedelta(seconds=90)],
+            "month": pd.period_range("2026-03", periods=1, freq="M"),
+            "raw": [b"\xff\x00"],
+            "warranty_period": [datetime.timedelta(days=2)],
+        }
+    )
+    expected = {
+        "life": ["2 days, 3:00:00.5"],
+        "lag": ["-0:01:30"],
+        "month": ["2026-03"],
+        "raw": ["ff00"],
+        "warranty_period": [None],
+        "key": [str(key)],
+    }
+    assert stage(frame.assign(key=[key])).columns == expected
+    for kind in (pa.uuid(), pa.binary(16)):
+        table = pa.table(frame).append_column("key", pa.array([key.bytes], kind))
+        pq.write_table(table, "t.parquet")
+        assert stage("t.parquet").columns == expected
+    duckdb.sql(f"copy (select '{key}'::uuid as key, 0.1 as theta) to 'duck.parquet'")
+    assert stage("duck.parquet").columns["key"] == [str(key)]
+
+
+def test_a_folder_of_parts_is_one_table(stage):
+    Path("parts").mkdir()
+    Path("parts/_SUCCESS").touch()
+    pq.write_table(pa.table({"theta": [0], "size": [1], "tag": [None]}), "parts/part-2.parquet")
+    pq.write_table(pa.table({"tag": [7], "size": [1.5], "theta": [0.5]}), "parts/part-10")
+    found = stage("parts")
+    assert found[:2] == ({"size": [1, 1.5], "tag": [None, 7], "theta": [0, 0.5]}, [])
+    Path("parts/more.csv").write_text("theta\n0.1\n")
+    assert "not more.csv" in stage("parts").said
+    pq.write_table(pa.table({"theta": [0], "size": [2], "tag": [None]}), "parts/part-2.parquet")
+    assert stage("parts").fingerprint != found.fingerprint
+    pq.write_table(pa.table({"theta": [0], "l1": [1]}), "parts/part-11.parquet")
+    with pytest.raises(InputError, match=r"other columns than part-2\.parquet \(l1, size, tag\)"):
+        stage("parts")
+
+
+def test_partitions_keep_the_columns_in_their_folders_names(stage):
+    frame = pd.DataFrame({"region": ["North/East", "S", "S"], "theta": THETA, "l1": [1, 2, 3]})
+    frame.to_parquet("parts", partition_cols=["region", "theta"])
+    assert stage("parts").columns == frame.to_dict("list")
+
+
+def test_a_gzip_file_is_its_content(stage):
+    plain = stage("sku;theta\n007;0,05\n")
+    packed = gzip.compress(Path("table.csv").read_bytes())
+    Path("t.csv.gz").write_bytes(packed)
+    assert stage("t.csv.gz") == plain
+    Path("t.csv.gz").write_bytes(packed[:-9])
+    with pytest.raises(InputError, match="damaged gzip"):
+        stage("t.csv.gz")
+
+
+def test_only_a_file_that_is_now_read_otherwise_has_a_new_fingerprint(stage, faults):
+    changed = set()
+    for path in sorted(faults.iterdir()):
+        if path.stem not in ("materials", "transposed"):
+            released = f"content {hashlib.sha256(path.read_bytes()).hexdigest()[:16]}"
+            changed |= {path.stem} if stage(path).fingerprint != released else set()
+    assert changed == {
+        *("acct", "idx_input", "idx_sku", "merged", "repeated_names", "skufmt", "uncalculated")
+    }

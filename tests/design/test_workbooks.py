@@ -1,0 +1,183 @@
+"""Excel workbooks, checked against what openpyxl reads where it can."""
+
+import datetime
+import random
+import re
+import zipfile
+
+import openpyxl
+import pytest
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
+from openpyxl.utils.datetime import MAC_EPOCH
+from openpyxl.worksheet.formula import ArrayFormula
+
+from jitvendor import InputError
+
+
+def workbook(*rows, formats=(), merged=(), **other_sheets):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell, code in dict(formats).items():
+        book.active[cell].number_format = code
+    for area in merged:
+        book.active.merge_cells(area)
+    for title, others in other_sheets.items():
+        sheet = book.create_sheet(title, 0)
+        for row in others:
+            sheet.append(row)
+    book.save("table.xlsx")
+    return "table.xlsx"
+
+
+def rewritten(path, *changes):
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile("changed.xlsx", "w") as new:
+        for name in old.namelist():
+            text = old.read(name).decode()
+            for pattern, replacement in changes:
+                text = re.sub(pattern, replacement, text)
+            new.writestr(name, text)
+    return "changed.xlsx"
+
+
+def test_numbers_and_text_agree_with_openpyxl(stage):
+    draw = random.Random(0)
+    rows = [
+        [f"<{at}> & é ", draw.random() * 10 ** draw.randint(-30, 30), draw.random()]
+        for at in range(1000)
+    ]
+    formats = {f"C{row}": "0.0%" for row in range(2, 500)}
+    path = workbook(["sku", "setup_cost", "l1"], *rows, formats=formats)
+    expected = {
+        name: cells
+        for name, *cells in openpyxl.load_workbook(path).active.iter_cols(values_only=True)
+    }
+    assert stage(path).columns == expected
+    assert stage(rewritten(path, (r' r="[A-Z]*\d+"', ""))).columns == expected
+    prefixed = (r"<(/?)(worksheet|sheetData|row|c|v|is|t)\b", r"<\1x:\2")
+    declared = ('<x:worksheet xmlns="([^"]*)"', r'<x:worksheet xmlns="\1" xmlns:x="\1"')
+    assert stage(rewritten(path, prefixed, declared)).columns == expected
+
+
+@pytest.mark.parametrize("mac", [False, True])
+def test_carried_cells_of_each_type(stage, mac):
+    cells = {
+        "2026-01-02": datetime.date(2026, 1, 2),
+        "2026-01-02 03:04:05": datetime.datetime(2026, 1, 2, 3, 4, 5),
+        "1 day, 2:00:00": datetime.timedelta(hours=26),
+        "True": True,
+        "#N/A": "#N/A",
+        "1.5": 1.5,
+        "half bold": CellRichText("half ", TextBlock(InlineFont(b=True), "bold")),
+    }
+    book = openpyxl.Workbook()
+    book.epoch = MAC_EPOCH if mac else book.epoch
+    for row in (["x", "theta"], *([cell, 0] for cell in cells.values())):
+        book.active.append(row)
+    book.save("table.xlsx")
+    assert stage("table.xlsx").columns["x"] == list(cells)
+
+
+def test_codes_are_carried_as_the_sheet_shows_them(stage, faults):
+    assert stage(faults / "skufmt.xlsx").columns["sku"] == ["000-101", "SKU00102", "00103"]
+    shown = {
+        r"00\.00\.00": "00.12.34",
+        "00000;@": "01234",
+        "[$-409]000000": "001234",
+        "[<=999]0000;00000-000": "00001-234",
+        r"\A#": "A1234",
+        "00": "1234",
+        **dict.fromkeys(["#,##0", '0 "kg"', '"$"0', "0.00", "General"], "1234"),
+    }
+    formats = {f"A{row}": code for row, code in enumerate(shown, 2)}
+    path = workbook(["sku", "theta"], *[[1234, 0]] * len(shown), formats=formats)
+    assert stage(path).columns["sku"] == list(shown.values())
+
+
+def test_a_placeholder_zero_is_not_a_value(stage, faults):
+    found = stage(faults / "uncalculated.xlsx", table_blank="case")
+    assert found.columns["theta"] == [0.05, None]
+    assert "Row 3, column theta: '=B2*2' is a formula that was never calculated" in found.said
+    calculated = rewritten(faults / "uncalculated.xlsx", (' fullCalcOnLoad="1"', ""))
+    assert stage(calculated)[:2] == ({"name": ["a", "b"], "theta": [0.05, 0]}, [])
+    supplied = stage(rewritten(faults / "uncalculated.xlsx", ("</f><v>0<", "</f><v>0.1<")))
+    assert supplied.columns["theta"] == [0.05, 0.1] and "out of date" in supplied.said
+
+
+def test_rows_of_formulas_alone_do_not_vanish(stage):
+    array = ArrayFormula("B4:B5", "=B2:B3*2")
+    path = workbook(["sku", "theta"], ["a", 0.01], ['=A2&"2"', "=B2*2"], ["c", array], ["d"])
+    found = stage(path, table_blank="case")
+    assert found.columns == {"sku": ["a", '=A2&"2"', "c", "d"], "theta": [0.01, None, None, None]}
+    assert "3 formulas, from A3 on, were never calculated" in found.said
+
+
+def test_a_merged_cell_holds_for_all_that_it_covers(stage, faults):
+    assert stage(faults / "merged.xlsx").columns["theta"] == [0.01, 0.01]
+    rows = [["Plan"], ["group", "l2", "l3"], ["dairy", 0.5], [None, 0.1, 0.2], [None, 0.3, 0.4]]
+    assert stage(workbook(*rows, merged=["A1:C1", "A3:A4", "B3:C3"])).columns == {
+        "group": ["dairy", "dairy", None],
+        "l2": [0.5, 0.1, 0.3],
+        "l3": [0.5, 0.2, 0.4],
+    }
+
+
+def test_a_merged_heading_above_two_columns(stage):
+    path = workbook(
+        ["sku", "theta", "Demand"],
+        [None, None, "mean", "sd"],
+        ["A", 0, 900, 100],
+        merged=["A1:A2", "B1:B2", "C1:D1"],
+    )
+    said = stage(path).said
+    assert "Did you mean demand_mean?" in said and "Did you mean demand_sd?" in said
+
+
+@pytest.mark.parametrize("formatted", ["A2 A4", "A2 A3 A4"])
+def test_a_bare_number_among_cells_formatted_as_percentages(stage, formatted):
+    path = workbook(["l1"], [0.7], [55], [0.6], formats=dict.fromkeys(formatted.split(), "0%"))
+    assert "Row 3, column l1: 55 is read as 5,500%" in stage(path).said
+
+
+def test_a_sheet_of_notes_is_not_a_sheet_of_scenarios(stage, faults):
+    assert stage(faults / "notes_sheet.xlsx").columns["theta"] == [0.01, 0.02, 0.03]
+    found = stage(
+        workbook(
+            ["theta"],
+            [0.02],
+            Legend=[["theta", "l1"], ["share that spoils", "markup"]],
+            Assumptions=[["l2", 0.3], ["l3", 0.4]],
+        )
+    )
+    assert found.columns == {"theta": [0.02]}
+    assert found.notes == [
+        "Sheet 'Assumptions' gives values to inputs, but only sheet 'Sheet' is read."
+    ]
+    with pytest.raises(InputError, match="transposed"):
+        stage("table.xlsx", table_sheet="Assumptions")
+
+
+def test_far_cells_cost_nothing(stage, faults):
+    assert stage(faults / "fmt_far.xlsx").columns == {
+        "sku": ["A"],
+        "theta": [0.01],
+        "demand_mean": [800],
+    }
+    book = openpyxl.load_workbook(workbook(["theta"], [0.1]))
+    book.active["XFD1048576"] = "x"
+    book.save("far.xlsx")
+    assert stage("far.xlsx").columns == {"column_16384": [None, "x"], "theta": [0.1, None]}
+
+
+def test_a_style_that_does_not_exist_is_no_style(stage, faults):
+    assert stage(faults / "bad_style.xlsx").columns == {"sku": ["101"], "theta": [0.01]}
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [("</sheetData>.*", ""), ("<v>2<", "<v>99<"), ("<v>0.05<", "<v>1e<x"), ('r="B2"', 'r="2"')],
+)
+def test_a_damaged_sheet_is_refused(stage, faults, damage):
+    with pytest.raises(InputError, match="no readable workbook"):
+        stage(rewritten(faults / "uncalculated.xlsx", damage))
