@@ -145,7 +145,9 @@ def test_several_totals_and_one_with_no_label(stage, faults):
     assert "Rows 4 ('Dairy Total'), 6 ('Bakery Total')" in stage(faults / "subtotal.csv").said
     assert "Rows 4 ('Total'), 5 ('Mean')" in stage(faults / "total_and_mean.csv").said
     assert "Row 4 looks like a total" in stage("sku,demand_mean\nA,300\nB,400\n,700\n").said
-    names = "Dim sum\nSummer rolls\nMean bean soup\nTotally nuts\nSumac\n".replace("\n", ",100\n")
+    names = "Dim sum\nSummer rolls\nMean bean soup\nTotally nuts\ntotal_cost\n".replace(
+        "\n", ",100\n"
+    )
     assert stage(f"sku,demand_mean\n{names}Tea,500\n").notes == []
 
 
@@ -164,16 +166,20 @@ def test_a_bare_number_among_percentages(stage, cells, expected):
     assert found.said.startswith(expected) and len(found.notes) == bool(expected)
 
 
+def test_a_row_of_units_is_not_applied(stage):
+    assert "5 below it is 500%" in stage("sku,l1\n,in %\nA,55\n").said
+
+
 def test_money_as_accountants_write_it(stage, faults):
     found = stage(faults / "acct.csv")
     assert found.columns["setup_cost"] == [1200, 0, -300, 1200, 1200, None, *[1200] * 4, None]
     assert "mixes currencies" in found.said
-    cells = ["-   €", "-$3", "$ (3.5)", "-", "1$2", "(-3)"]
+    cells = ["-   €", "-$3", "$ (3.5)", "-", "1$2", "(-3)", "12K$"]
     assert stage("\n".join(["setup_cost", *cells])).columns["setup_cost"] == [
         0,
         -3,
         -3.5,
-        *[None] * 3,
+        *[None] * 4,
     ]
 
 

@@ -161,6 +161,8 @@ class Cleaning:
             cause = f"{text!r} is a formula that was never calculated"
         else:
             cause = f"{text!r} is not a number"
+            if "%" in text and not any(map(str.isdigit, text)):
+                mend = " A row of units is not applied: 5 below it is 500%. Write 5% or 0.05."
         return f"Row {batch.rows[at]}, column {name}: {cause}, so the row is invalid_input.{mend}"
 
 

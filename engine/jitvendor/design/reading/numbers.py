@@ -28,8 +28,10 @@ _GROUPED = {
 
 
 CURRENCY = re.compile(
-    r"[A-Z]{0,2}\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL|kr\.?|zł|Kč"
+    r"(?:US|AU?|CA?|NZ|HK|MX|R|S)?\$|[€£¥₹₩₽₺]|kr\.?|zł|Kč"
+    "|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL"
 )
+"""Listed one by one, as K$ and MEUR are multiples."""
 
 
 def unmistakable(number: str, shift: int = 0) -> str:
@@ -107,11 +109,12 @@ class NumberReader:
         text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("⁄", "/")
         if text.strip().lower() == "optimal":
             return LEFT_OPTIMAL
-        self.currencies.update(CURRENCY.findall(text))
         value = self._quantity(text.strip(" \t\r\n'$€£¥₹"), row)
         if math.isnan(value):
             value = self._quantity(_from_accounting(text.strip()), row)
             self.accounting |= not math.isnan(value)
+        if not math.isnan(value):
+            self.currencies.update(CURRENCY.findall(text))
         return value
 
     def _quantity(self, text: str, row: int) -> float:

@@ -117,6 +117,10 @@ def _unpacked(source: str, path: Path, scratch: Path) -> Path:
 
 def _open_folder(source: str, folder: Path, run: EarlierRun | None, layout: Layout) -> Source:
     folder = run.finished_results(source) if run else folder
+    if (folder / "_delta_log").is_dir():
+        raise InputError(
+            f"{source} is a Delta table, whose files hold deleted rows too. Export it as Parquet."
+        )
     # Names that start with . or _ are a writer's own, such as _SUCCESS.
     files = [
         file
@@ -129,7 +133,7 @@ def _open_folder(source: str, folder: Path, run: EarlierRun | None, layout: Layo
     parts = {
         file: _partition(file.relative_to(folder))
         for file in files
-        if file.suffix == ".parquet" or _start_of(file).startswith(_PARQUET)
+        if file.suffix == ".parquet" or (file.is_file() and _start_of(file).startswith(_PARQUET))
     }
     if run:
         run.require_parts(source, len(parts))

@@ -12,7 +12,7 @@ _TOTAL = r"(grand |sub[ -]?|sous-)?tota(ls?|le|al)|(zwischen|gesamt)?summe|gesam
 _STATISTIC = r"(overall |weighted )?(sum|mean|average|avg)|median|mittelwert|durchschnitt"
 _ALONE = "moyenne|somme|promedio|suma|[合小总総][计計]|平均"
 _SUMMARY_LABEL = (
-    rf"(?i)^[^\pL\pN]*(({_TOTAL})(\PL.*)?|.*\PL({_TOTAL}|mean|average|avg)"
+    rf"(?i)^[^\pL\pN]*(({_TOTAL})([^\pL_].*)?|.*[^\pL_]({_TOTAL}|mean|average|avg)"
     rf"|({_STATISTIC}|{_ALONE})(( of | for | ?[(:/]| - ).*)?)[^\pL\pN]*$"
 )
 _MOST_NAMED_ROWS = 5
