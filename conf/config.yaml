@@ -12,6 +12,12 @@ task: sweep
 columns: all
 checks: true
 
+extra:
+  inputs: {}
+  costs: {}
+  results: {}
+  bases: {}
+
 derivatives:
   of: []
   wrt: []
@@ -19,6 +25,7 @@ derivatives:
 samples: 4096
 seed: 0
 sampler: sobol
+correlations: []
 
 scenarios: null
 table:
@@ -29,9 +36,20 @@ table:
   decisions: given
 
 analysis:
-  outputs: [total_cost]
+  outputs: null  # each task has its own default
   second_order: false
   levels: 4
+  groups: null
+  precision: null
+  inputs: null
+  changes: [-0.2, -0.1, 0.1, 0.2]
+  target: 0
+
+plan:
+  criterion: mean
+  tail: 0.05
+
+runs: []
 
 shard:
   index: 0
@@ -40,11 +58,13 @@ shard:
 output:
   dir: null
   report: true
+  rows: true
   part_rows: null
   compression: snappy
   long: []
   single_file: false
   csv: false
+  latex: false
 
 # A run's folder is output.dir. Hydra's own folder holds only what a launcher logs.
 hydra:

@@ -1,5 +1,6 @@
 """Runs each page's blocks in order, in one folder. Blocks marked `text` need another machine."""
 
+import itertools
 import re
 import shlex
 from pathlib import Path
@@ -11,6 +12,7 @@ from declared_tables import TABLES, refreshed
 from jitvendor.config.job import default_config
 from jitvendor.config.section import leaves
 from jitvendor.store.tables import SCHEMAS
+from jitvendor.tasks.registry import TASKS, task_named
 from support import ROOT
 
 PAGES = {
@@ -48,7 +50,8 @@ def test_every_key_table_and_page_is_documented():
     keys = PAGES[ROOT / "docs" / "configuration.md"]
     assert [key for key in leaves(default_config()) if f"`{key}`" not in keys] == ["executor.name"]
     stored = PAGES[ROOT / "docs" / "output.md"]
-    for name, schema in SCHEMAS.items():
+    declared = [getattr(task_named(name), "tables", {}).items() for name in TASKS]
+    for name, schema in itertools.chain(SCHEMAS.items(), *declared):
         (line,) = (line for line in stored.splitlines() if line.startswith(f"| `{name}.parquet`"))
         assert all(column in line for column in schema), name
     assert all(f"<!-- table: {name} -->" in "".join(PAGES.values()) for name in TABLES)

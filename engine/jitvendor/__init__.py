@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from jitvendor.api.studies import dgsm as dgsm
     from jitvendor.api.studies import morris as morris
     from jitvendor.api.studies import sobol as sobol
-    from jitvendor.api.studies import switches as switches
     from jitvendor.api.sweeps import solve as solve
     from jitvendor.api.sweeps import sweep as sweep
     from jitvendor.api.sweeps import sweep_to_folder as sweep_to_folder
+    from jitvendor.api.switches import switches as switches
     from jitvendor.errors import InputError as InputError
     from jitvendor.formulation import Formulation as Formulation
     from jitvendor.model.evaluate import evaluate as evaluate
@@ -37,7 +37,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.cases": ("load_case",),
     "api.point": ("hessian", "jacobian"),
-    "api.studies": ("dgsm", "morris", "sobol", "switches"),
+    "api.studies": ("dgsm", "morris", "sobol"),
+    "api.switches": ("switches",),
     "api.sweeps": ("solve", "sweep", "sweep_to_folder"),
     "errors": ("InputError",),
     "formulation": ("Formulation",),

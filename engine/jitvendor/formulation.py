@@ -29,14 +29,17 @@ class Formulation:
 
     def __str__(self) -> str:
         switches = ", ".join(f"{switch}={getattr(self, switch)}" for switch in SWITCHES)
-        preset = next((name for name, known in PRESETS.items() if known == self), "mixed")
-        return f"{preset} ({switches})"
+        return f"{preset_of(self)} ({switches})"
 
 
 PRESETS = {
     "corrected": Formulation(),
     "published": Formulation("published", "quadratic", "published"),
 }
+
+
+def preset_of(formulation: Formulation) -> str:
+    return next((name for name, known in PRESETS.items() if known == formulation), "mixed")
 
 
 def as_formulation(choice: str | Formulation) -> Formulation:

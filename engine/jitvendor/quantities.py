@@ -37,17 +37,49 @@ class Domain(NamedTuple):
 NON_NEGATIVE = Domain("at least 0")
 # XLA reads smaller numbers than this as 0.
 POSITIVE = Domain("above 0", low=2.0**-1022)
+FINITE = Domain("finite", low=-math.nextafter(math.inf, 0))
 SHARE = Domain("from 0 to 1", high=1.0)
 BELOW_ONE = Domain("at least 0 and below 1", high=math.nextafter(1, 0))
 COUNT = Domain("a whole number from 1 to 2^53", low=1.0, high=LARGEST_WHOLE, whole=True)
+
+
+class Role(enum.Flag):
+    """What stages need to know of a quantity. None of them guesses it from the name."""
+
+    NONE = 0
+    DECISION = enum.auto()
+    """Chosen by the model, unless it is given."""
+    FLAG = enum.auto()
+    """True or false."""
+    MAY_BE_NULL = enum.auto()
+    """It can be undefined in a scenario that is solved."""
+    HEADLINE = enum.auto()
+    """A main result, which summaries follow along every input."""
+    COST_TERM = enum.auto()
+    """Part of the total cost."""
+    JUMPS = enum.auto()
+    """It jumps where a best n_j changes."""
 
 
 class About(NamedTuple):
     symbol: str
     meaning: str
     domain: Domain = NON_NEGATIVE
-    jumps: bool = False
-    """Whether the result jumps where a best n_j changes."""
+    roles: Role = Role.NONE
+    rank: int = 0
+    """Among the headline results, the lowest comes first."""
+
+
+def _headline(symbol: str, meaning: str, rank: int, roles: Role = Role.NONE) -> About:
+    return About(symbol, meaning, roles=Role.HEADLINE | roles, rank=rank)
+
+
+def _cost(meaning: str, roles: Role = Role.NONE) -> About:
+    return About("", meaning, roles=Role.COST_TERM | roles)
+
+
+def _check(meaning: str, roles: Role = Role.MAY_BE_NULL) -> About:
+    return About("", meaning, roles=roles)
 
 
 class Params(NamedTuple):
@@ -82,7 +114,9 @@ class Params(NamedTuple):
     target_margin: Annotated[Real, About("Gm", "manufacturer's profit a unit")]
     retailer_order_cost: Annotated[Real, About("A0", "retailer's fixed cost of ordering")]
     transport_cost: Annotated[Real, About("F", "retailer's fixed cost of transport")]
-    order_quantity: Annotated[Real, About("Q", "a given order, or optimal", POSITIVE)] = None
+    order_quantity: Annotated[
+        Real, About("Q", "a given order, or optimal", POSITIVE, Role.DECISION)
+    ] = None
 
 
 class Material(NamedTuple):
@@ -95,7 +129,9 @@ class Material(NamedTuple):
     usage: Annotated[Real, About("α", "units in one product")]
     lead_time_spread: Annotated[Real, About("Lj", "longest less average lead time")]
     jit_gain: Annotated[Real, About("r", "share of defects avoided by one more delivery")]
-    deliveries: Annotated[Real, About("n", "given deliveries, or optimal", COUNT)] = None
+    deliveries: Annotated[
+        Real, About("n", "given deliveries, or optimal", COUNT, Role.DECISION)
+    ] = None
 
 
 class Scenario(NamedTuple):
@@ -119,46 +155,54 @@ class Scenario(NamedTuple):
 
 
 class MaterialResult(NamedTuple):
-    deliveries: Annotated[Real, About("n", "whole number of deliveries", COUNT, jumps=True)]
-    deliveries_continuous: Annotated[Real, About("n*", "real number of deliveries of least cost")]
-    batch_size: Annotated[Real, About("B/n", "units in one delivery", jumps=True)]
+    deliveries: Annotated[
+        Real, About("n", "whole number of deliveries", COUNT, Role.DECISION | Role.JUMPS)
+    ]
+    deliveries_continuous: Annotated[
+        Real, About("n*", "real number of deliveries of least cost", roles=Role.MAY_BE_NULL)
+    ]
+    batch_size: Annotated[Real, About("B/n", "units in one delivery", roles=Role.JUMPS)]
 
 
 class Result(NamedTuple):
     """One solved scenario. Where `status` is not `Status.ok`, the numbers are NaN."""
 
     status: Real
-    order_quantity: Annotated[Real, About("Q", "retailer's order")]
+    order_quantity: Annotated[Real, _headline("Q", "retailer's order", 3, Role.DECISION)]
     run_time: Annotated[Real, About("T", "length of the production run")]
-    total_cost: Annotated[Real, About("TC", "manufacturer's cost: the eleven cost terms")]
-    wholesale_price: Annotated[Real, About("Cp", "price that earns the target margin")]
-    retailer_profit: Annotated[Real, About("", "retailer's worst-case expected profit")]
+    total_cost: Annotated[
+        Real, _headline("TC", "manufacturer's cost: the sum of the cost terms", 1)
+    ]
+    wholesale_price: Annotated[Real, _headline("Cp", "price that earns the target margin", 2)]
+    retailer_profit: Annotated[Real, _headline("", "retailer's worst-case expected profit", 4)]
     manufacturer_profit: Annotated[Real, About("Gm·Q", "manufacturer's profit")]
-    cost_setup: Annotated[Real, About("", "setting up the run")]
-    cost_production: Annotated[Real, About("", "making the units")]
-    cost_holding: Annotated[Real, About("", "holding finished goods")]
-    cost_rework: Annotated[Real, About("", "reworking defects", jumps=True)]
-    cost_warranty: Annotated[Real, About("", "repairs under warranty", jumps=True)]
-    cost_ordering: Annotated[Real, About("", "ordering deliveries", jumps=True)]
-    cost_handling: Annotated[Real, About("", "handling materials", jumps=True)]
-    cost_purchase: Annotated[Real, About("", "buying materials", jumps=True)]
-    cost_safety_stock: Annotated[Real, About("", "safety stock of materials", jumps=True)]
-    cost_carrying: Annotated[Real, About("", "carrying materials (g4 of Eq. 20b)", jumps=True)]
-    cost_material_holding: Annotated[Real, About("", "holding materials", jumps=True)]
+    cost_setup: Annotated[Real, _cost("setting up the run")]
+    cost_production: Annotated[Real, _cost("making the units")]
+    cost_holding: Annotated[Real, _cost("holding finished goods")]
+    cost_rework: Annotated[Real, _cost("reworking defects", Role.JUMPS)]
+    cost_warranty: Annotated[Real, _cost("repairs under warranty", Role.JUMPS)]
+    cost_ordering: Annotated[Real, _cost("ordering deliveries", Role.JUMPS)]
+    cost_handling: Annotated[Real, _cost("handling materials", Role.JUMPS)]
+    cost_purchase: Annotated[Real, _cost("buying materials", Role.JUMPS)]
+    cost_safety_stock: Annotated[Real, _cost("safety stock of materials", Role.JUMPS)]
+    cost_carrying: Annotated[Real, _cost("carrying materials (g4 of Eq. 20b)", Role.JUMPS)]
+    cost_material_holding: Annotated[Real, _cost("holding materials", Role.JUMPS)]
     materials: dict[str, MaterialResult]
 
 
 class MaterialChecks(NamedTuple):
-    residual: Annotated[Real, About("", "∂ total_cost/∂n at the real optimum, over a_j")]
+    residual: Annotated[Real, _check("∂ total_cost/∂n at the real optimum, over a_j")]
 
 
 class Checks(NamedTuple):
-    order_residual: Annotated[Real, About("", "d margin/dQ at the order, the price held fixed")]
-    order_optimal: Annotated[Real, About("", "whether the order maximises the worst-case margin")]
-    order_regret: Annotated[Real, About("", "worst-case profit that the order gives up")]
-    hessian_min_eigenvalue: Annotated[Real, About("", "least ∂² total_cost/∂n² of any material")]
-    deliveries_optimal: Annotated[Real, About("", "whether no n ± 1 is cheaper")]
-    deliveries_regret: Annotated[Real, About("", "cost above that of the best deliveries")]
+    order_residual: Annotated[Real, _check("d margin/dQ at the order, the price held fixed")]
+    order_optimal: Annotated[
+        Real, _check("whether the order maximises the worst-case margin", Role.FLAG)
+    ]
+    order_regret: Annotated[Real, _check("worst-case profit that the order gives up")]
+    hessian_min_eigenvalue: Annotated[Real, _check("least ∂² total_cost/∂n² of any material")]
+    deliveries_optimal: Annotated[Real, _check("whether no n ± 1 is cheaper", Role.FLAG)]
+    deliveries_regret: Annotated[Real, _check("cost above that of the best deliveries")]
     materials: dict[str, MaterialChecks]
 
 
@@ -174,6 +218,7 @@ class Status(enum.IntEnum):
     jit_gain_exceeded = 6
     outside_approximation = 7
     overflow = 8
+    undefined_cost = 9
 
 
 STATUS_MEANINGS = {
@@ -186,6 +231,7 @@ STATUS_MEANINGS = {
     Status.jit_gain_exceeded: "the deliveries would avoid more defects than there are",
     Status.outside_approximation: "the Taylor terms of published costing turn negative",
     Status.overflow: "a result is too large for float64, or a best n is 2^53 or more",
+    Status.undefined_cost: "a formula under extra.costs gives no finite number",
 }
 
 
@@ -200,7 +246,7 @@ RESULTS = declared(Result)
 MATERIAL_RESULTS = declared(MaterialResult)
 CHECKS = declared(Checks)
 MATERIAL_CHECKS = declared(MaterialChecks)
-COST_TERMS = tuple(name for name in RESULTS if name.startswith("cost_"))
+COST_TERMS = tuple(name for name, about in RESULTS.items() if Role.COST_TERM in about.roles)
 
 
 def by_column(materials: dict[str, Any]) -> dict[str, Real]:

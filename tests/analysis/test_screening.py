@@ -8,6 +8,7 @@ from SALib.sample import morris as salib_sample
 
 import jitvendor
 from jitvendor.config.columns import Catalogue
+from jitvendor.quantities import Role
 
 
 def values(frame, measure):
@@ -95,7 +96,7 @@ def test_the_results_declared_to_jump_are_those_that_do():
     )
     rows = jitvendor.sweep(inputs={"theta": [at * (1 - 1e-11), at * (1 + 1e-11)]})
     for name, entry in Catalogue(["m1"]).results.items():
-        assert (abs(rows[name][1] / rows[name][0] - 1) > 1e-8) == entry.about.jumps, name
+        assert (abs(rows[name][1] / rows[name][0] - 1) > 1e-8) == entry.has(Role.JUMPS), name
 
 
 @pytest.mark.parametrize("values", [[-1, 0, 1], "lin:-1:1:11"])

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,8 +10,8 @@ from SALib.sample import sobol as salib_sample
 
 import jitvendor
 from jitvendor.analysis.digest import merge
-from jitvendor.api.studies import _function_study
-from jitvendor.runner.study import Study
+from jitvendor.api.cases import job_for
+from jitvendor.tasks.studies.sobol import SobolTask
 from support import EXAMPLE2
 
 ANGLES = dict.fromkeys(("x1", "x2", "x3"), f"uniform:{-np.pi}:{np.pi}")
@@ -48,11 +49,12 @@ def test_closed_forms(offset):
     ("function", "inputs", "truth"), [(ishigami, ANGLES, ISHIGAMI[:6]), (sobol_g, SHARES, G)]
 )
 def test_each_interval_holds_the_truth_in_90_of_100_runs(function, inputs, truth):
-    first, held = _function_study("sobol", function, inputs, {"samples": 2048}, {}), []
+    job, held, kernel = job_for("sobol", function, inputs, samples=2048), [], None
     for seed in range(100):  # built by hand, so that all share one compiled kernel
-        sampling = first.sampling._replace(seed=seed)
-        study = Study("sobol", first.estimator, first.kernel.function, {}, sampling)
-        rows = study.finish(merge(map(study.compute, range(study.parts)))).tables["indices"]
+        study = SobolTask().work(replace(job, sampling=job.sampling._replace(seed=seed)), None)
+        study.kernel = kernel = kernel or study.kernel
+        outcome = study.finish(merge(map(study.compute, range(study.parts))))
+        rows = outcome.tables["indices"].to_pylist()
         held.append(
             [row["low"] <= true <= row["high"] for row, true in zip(rows, truth, strict=True)]
         )

@@ -5,13 +5,13 @@ import threading
 from dataclasses import replace
 
 import numpy as np
+from jitvendor.runner.sweep import Sweep
 
 import numba_model
 import numpy_model
 from jitvendor.config.compose import compose
 from jitvendor.config.job import parse_job
 from jitvendor.runner.executors import cores, in_threads
-from jitvendor.runner.sweep import Sweep
 from timing import at_least, at_most, best_of, seconds, show, timed
 from workload import FIXED, MATERIAL_FIELDS, RESULTS, ROWS, overrides
 

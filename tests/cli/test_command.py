@@ -11,8 +11,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 import jitvendor
 from jitvendor.config.compose import compose
 from jitvendor.config.job import parse_job
+from jitvendor.config.origin import Origin
 from jitvendor.quantities import MATERIAL_INPUTS, PARAMS
-from jitvendor.tasks.plan import planned
+from jitvendor.tasks.registry import task_named
 from support import JITVENDOR, ROOT, SMALL, names_in, rows_of
 
 
@@ -125,7 +126,9 @@ def test_multirun_keeps_cases_and_formulations_apart(cli):
 
 @pytest.mark.parametrize("name", sorted(file.stem for file in (ROOT / "sweeps").iterdir()))
 def test_every_ready_study_is_valid(name):
-    with planned(parse_job(compose([f"sweeps={name}"]))) as work:
+    job = parse_job(compose([f"sweeps={name}"]), Origin(case_values=lambda: compose([])))
+    with task_named(job.task).planned(job) as work:
+        assert not work.notes
         assert work.rows == {"overview": 1_010_000, "table4": 8}.get(name, work.rows) > 0
 
 

@@ -56,7 +56,7 @@ def test_samples_cross_with_lists_whatever_the_chunk(sampler):
 
     one, samples = sampled(0), 512 if sampler == "sobol" else 500
     whole = rows(one, 0, one.rows)
-    assert one.rows == 3 * samples and bool(one.notes) == (sampler == "sobol")
+    assert one.rows == 3 * samples and bool(one.draws.notes) == (sampler == "sobol")
     chunks = [rows(sampled(0), at, min(701, one.rows - at)) for at in range(0, one.rows, 701)]
     assert np.array_equal(np.concatenate(chunks), whole)
     assert np.array_equal(whole[0::3, 1:], whole[2::3, 1:]) and set(whole[2::3, 0]) == {0.2}

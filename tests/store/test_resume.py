@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import jitvendor
-from jitvendor.runner.study import Study
 from jitvendor.store import parts
+from jitvendor.tasks.studies.work import Study
 from support import SMALL, files_of, is_complete
 
 LONG = (*SMALL[:2], "output.part_rows=20")

@@ -1,1 +1,1 @@
-"""Checks, derivatives, summaries and sensitivity estimators, on top of the model."""
+"""What is computed on top of the model for any task: checks, derivatives and digests."""

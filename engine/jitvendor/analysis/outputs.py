@@ -1,19 +1,35 @@
 """One scenario's row: the results, checks and derivatives that a job asks for, by column name."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from jitvendor.analysis.checks import check
-from jitvendor.analysis.derivatives import Named, defined, jacobian
-from jitvendor.config.columns import Catalogue, derivative_names
-from jitvendor.config.job import Derivatives
+from jitvendor.analysis.derivatives import Named, defined
+from jitvendor.analysis.formulas import evaluate, with_computed_inputs, with_results
+from jitvendor.analysis.function import FunctionOutputs
+from jitvendor.analysis.slopes import derivative_cells
+from jitvendor.config.columns import Catalogue
+from jitvendor.config.formulas import Formulas
+from jitvendor.config.job import Derivatives, Job
 from jitvendor.errors import InputError
 from jitvendor.formulation import Formulation
-from jitvendor.model.chain import solve_chain
-from jitvendor.quantities import COST_TERMS, Real, Status, flatten, scenario_of
+from jitvendor.model.chain import Solution, solve_chain
+from jitvendor.quantities import OPTIMAL, Real, Role, Scenario, Status, flatten, scenario_of
 
 MOST_DERIVATIVES = 2000
+
+
+class Solved(NamedTuple):
+    scenario: Scenario
+    """With the inputs that formulas give."""
+    solution: Solution
+    named: Named
+    """The status, and every input and result, the user's own too, by column name."""
 
 
 @dataclass(frozen=True)
@@ -23,44 +39,103 @@ class Outputs:
     materials: tuple[str, ...]
     formulation: Formulation
     results: tuple[str, ...]
+    """The columns to give. An input that a formula computes may be among them."""
     checks: bool = False
     derivatives: Derivatives = Derivatives()  # noqa: RUF009 (it is immutable)
+    formulas: Formulas = Formulas()  # noqa: RUF009
     built_in = True
 
-    def every_result(self, inputs: Named) -> Named:
-        return flatten(solve_chain(scenario_of(inputs, self.materials), self.formulation).result)
-
     def __call__(self, inputs: Named) -> Named:
-        scenario = scenario_of(inputs, self.materials)
-        solution = solve_chain(scenario, self.formulation)
-        results = flatten(solution.result)
-        row = {name: results[name] for name in self.results}
-        row["status"] = _with_overflow(results["status"], row)
+        scenario, solution, named = self.solve(inputs)
+        row = {name: named[name] for name in self.results}
+        row["status"] = self._with_overflow(named["status"], row)
         if self.checks:
             row |= flatten(check(scenario, solution, self.formulation.costing))
-        for (y, x), slope in jacobian(self.every_result, inputs, *self.derivatives).items():
-            slope_name, elasticity_name = derivative_names(y, x)
-            row[slope_name] = defined(slope, y, x, results[y], scenario.params)
-            row[elasticity_name] = row[slope_name] * inputs[x] * (1 / results[y])
-        return row
+        return row | derivative_cells(self, inputs, named)
+
+    def solve(self, inputs: Named) -> Solved:
+        """The formulas that give inputs, the model with any added costs, and the added results."""
+        given, inside = with_computed_inputs(self.formulas, inputs, self._decisions)
+        scenario = scenario_of(given, self.materials)
+        costs: Named = {}
+
+        def extra_cost(order_quantity: Real, run_time: Real) -> Real:
+            known = given | {"order_quantity": order_quantity, "run_time": run_time}
+            costs.update((name, evaluate(one.tree, known)) for name, one in self.formulas.costs)
+            return sum(costs.values())
+
+        solution = solve_chain(
+            scenario, self.formulation, extra_cost if self.formulas.costs else None
+        )
+        named = given | flatten(solution.result) | costs
+        if costs:
+            undefined = (named["status"] == Status.ok) & ~jnp.isfinite(sum(costs.values()))
+            named["status"] = jnp.where(undefined, jnp.int8(Status.undefined_cost), named["status"])
+        if self.formulas.inputs:
+            named["status"] = jnp.where(inside, named["status"], jnp.int8(Status.invalid_input))
+        for name in self._decisions.intersection(self.formulas.computed_inputs):
+            unchosen = (given[name] == OPTIMAL) & (named["status"] != Status.ok)
+            named[name] = jnp.where(unchosen, jnp.nan, named[name])
+        return Solved(scenario, solution, with_results(self.formulas, named))
+
+    def every_result(self, inputs: Named) -> Named:
+        return self.solve(inputs).named
+
+    def defined(
+        self, slope: Real, y: str, xs: str | Sequence[str], inputs: Named, named: Named
+    ) -> Real:
+        """The slope of y in each of xs, or NaN where the model has none along the way."""
+        given, _ = with_computed_inputs(self.formulas, inputs, self._decisions)
+        params = scenario_of(given, ()).params
+        for result in sorted({y} | self.formulas.behind(y) & self._built_in.results.keys()):
+            slope = defined(slope, result, xs, named[y], params)
+            for computed in self.formulas.computed_inputs:
+                through = np.isin(xs, list(self.formulas.behind(computed)))
+                if through.any():
+                    slope *= jnp.where(through, defined(1.0, result, computed, named[y], params), 1)
+        return slope
+
+    @cached_property
+    def _built_in(self) -> Catalogue:
+        return Catalogue(self.materials)
+
+    @cached_property
+    def _decisions(self) -> frozenset[str]:
+        return frozenset(name for name, entry in self._built_in.inputs.items() if entry.is_decision)
+
+    def _with_overflow(self, status: Real, row: Named) -> Real:
+        # A cost term that overflows shows in the total.
+        unchecked = Role.MAY_BE_NULL | (Role.COST_TERM if "total_cost" in row else Role.NONE)
+        finite: Real = True
+        for name, entry in self._built_in.results.items():
+            if name in row and not entry.about.roles & unchecked:
+                finite &= jnp.isfinite(row[name])
+        return jnp.where(finite | (status != Status.ok), status, jnp.int8(Status.overflow))
 
 
-def _with_overflow(status: Real, results: Named) -> Real:
-    summed = COST_TERMS if "total_cost" in results else ()
-    finite: Real = True
-    for name, value in results.items():
-        if name not in summed and not name.endswith("_deliveries_continuous"):
-            finite &= jnp.isfinite(value)
-    return jnp.where(finite | (status != Status.ok), status, jnp.int8(Status.overflow))
+def outputs_for(
+    job: Job,
+    results: Sequence[str] = (),
+    checks: bool = False,
+    derivatives: Derivatives = Derivatives(),  # noqa: B008 (it is immutable)
+) -> Outputs | FunctionOutputs:
+    """The job's model, or the user's function that stands in for it, as a kernel's function."""
+    if job.function:
+        names = tuple(job.catalogue.names_of("argument"))
+        return FunctionOutputs(job.function, names, tuple(results), derivatives, job.formulas)
+    materials = job.catalogue.materials
+    return Outputs(materials, job.formulation, tuple(results), checks, derivatives, job.formulas)
 
 
-def resolve_derivatives(asked: Derivatives, catalogue: Catalogue, given: set[str]) -> Derivatives:
-    """Spell out `wrt=all`. `given` names the inputs that have a value, so no optimal decision."""
+def resolve_derivatives(job: Job, tabled: Collection[str] = ()) -> Derivatives:
+    """Spell out `wrt=all`: every real input that has a value, and so no optimal decision."""
+    asked, declared = job.derivatives, job.catalogue.inputs
     if not asked.of:
         return asked
-    real = (name for name, entry in catalogue.inputs.items() if not entry.about.domain.whole)
-    wrt = asked.wrt or tuple(name for name in real if name in given)
-    if not given.issuperset(wrt):
+    given = [name for name, value in job.inputs.items() if value is not None or name in tabled]
+    real = (name for name in given if not declared[name].is_whole and declared[name].kind != "base")
+    wrt = asked.wrt or tuple(real)
+    if not set(given).issuperset(wrt):
         raise InputError(
             "derivatives.wrt has order_quantity, which is optimal and so no input here. "
             "Give params.order_quantity a value, or put it in derivatives.of."

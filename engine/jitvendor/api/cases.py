@@ -1,22 +1,61 @@
-"""Cases, and the configs that Python arguments amount to."""
+"""Cases, and the jobs that Python arguments amount to."""
 
+import copy
+import inspect
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 from jitvendor.config.case import case_sections
+from jitvendor.config.columns import Catalogue
 from jitvendor.config.compose import compose, compose_file
-from jitvendor.config.job import default_config, parse_job
+from jitvendor.config.job import Job, default_config, parse_job
+from jitvendor.config.origin import Origin
 from jitvendor.errors import InputError, listing, suggest
 from jitvendor.formulation import Formulation, as_formulation
 from jitvendor.quantities import Scenario, scenario_of
 
 Case: TypeAlias = str | os.PathLike[str] | Scenario
+Subject: TypeAlias = Case | Callable[..., Any]
+"""A case, or a JAX function of keyword arguments that returns a number or a dict of numbers."""
 Inputs: TypeAlias = Mapping[str, Any]
 """By column name: a number, a sequence, a range or distribution string, or "optimal"."""
+
+_CASE_SECTIONS = ("params", "materials", "extra")
+
+
+class ExtraOptions(TypedDict, total=False):
+    """The sections of `extra` in a config."""
+
+    extra_inputs: Inputs
+    extra_costs: Mapping[str, str]
+    extra_results: Mapping[str, str]
+
+
+class TableOptions(TypedDict, total=False):
+    """The config keys `scenarios` and `table.*`."""
+
+    scenarios: Any
+    table_sheet: str
+    table_encoding: str
+    table_decimal: str
+    table_blank: str
+    table_decisions: str
+
+
+class SamplingOptions(TypedDict, total=False):
+    samples: int
+    seed: int
+    sampler: str
+
+
+class _Loaded(NamedTuple):
+    name: str
+    sections: dict[str, Any]
+    notes: tuple[str, ...] = ()
 
 
 @cache
@@ -24,41 +63,121 @@ def _shipped(name: str) -> dict[str, Any]:
     return compose([f"case={name}"])
 
 
+def _load(case: Case) -> _Loaded:
+    if isinstance(case, Scenario):
+        return _Loaded("a Scenario", case_sections(case))
+    if not isinstance(case, str | os.PathLike):
+        raise InputError("The first argument is the case. Pass a dict as inputs={...}.")
+    is_name = isinstance(case, str) and case.isidentifier()
+    config = copy.deepcopy(_shipped(str(case))) if is_name else compose_file(Path(case))
+    others = [key for key in parse_job(config).changed_keys() if not key.startswith("extra.")]
+    notes = [f"case={case} also sets {listing(others)}, which Python takes from arguments alone."]
+    sections = {key: config[key] for key in _CASE_SECTIONS if key in config}
+    return _Loaded(Path(case).stem, sections, tuple(notes) if others else ())
+
+
 def load_case(name: str | os.PathLike[str] = "example2") -> Scenario:
     """A shipped case by its name, or your own by the path of its YAML file."""
-    is_name = isinstance(name, str) and name.isidentifier()
-    job = parse_job(_shipped(str(name)) if is_name else compose_file(Path(name)))
-    if job.varied:
+    loaded = _load(name)
+    job = parse_job(default_config() | loaded.sections)
+    if unheld := [*job.varied, *job.formulas.by_name, *job.catalogue.names_of("input")]:
         raise InputError(
-            f"case={name} varies {listing(job.varied)}, and a Scenario holds single values. "
-            "Pass ranges as `inputs`."
+            f"case={name} varies or adds {listing(unheld)}, and a Scenario holds the model's "
+            "single values. Pass the file's path as the case, or pass ranges as `inputs`."
         )
+    untied = [
+        f"{tied} follows {source} in {name}, but in a Scenario it is just a number. To keep the "
+        "tie, pass the file's path as the case."
+        for tied, source in job.given.ties.items()
+    ]
+    warn_of([*loaded.notes, *untied])
     return scenario_of(job.inputs, job.catalogue.materials)
 
 
-def config_for(
-    case: Case, inputs: Inputs | None, formulation: str | Formulation, **settings: Any
-) -> dict[str, Any]:
+def job_for(
+    task: str,
+    subject: Subject,
+    inputs: Inputs | None,
+    formulation: str | Formulation | None = None,
+    **settings: Any,
+) -> Job:
     """A setting named like `derivatives_wrt` sets that key of its section."""
-    if isinstance(case, Mapping):
-        raise InputError("The first argument is the case. Pass the dict as inputs={...}.")
     if inputs is not None and not isinstance(inputs, Mapping):
         raise InputError("inputs must be a dict by column name. A DataFrame goes in scenarios=.")
-    scenario = case if isinstance(case, Scenario) else load_case(case)
-    config = default_config() | case_sections(scenario, inputs or {})
-    config["formulation"] = dict(vars(as_formulation(formulation)))
+    config = default_config() | {"task": task}
+    config["formulation"] = dict(vars(as_formulation(formulation or "corrected")))
+    if callable(subject):
+        if formulation is not None and as_formulation(formulation) != Formulation():
+            raise InputError("formulation is for a case, not for a function. Leave it out.")
+        _apply(settings, config)
+        return _function_job(subject, dict(inputs or {}), config)
+    loaded = _load(subject)
+    config |= copy.deepcopy(loaded.sections)
+    _apply(settings, config)
+    typed = _set_inputs(inputs or {}, config)
+    return parse_job(config, Origin(typed, loaded.name, lambda: loaded.sections, loaded.notes))
+
+
+def _apply(settings: Mapping[str, Any], config: dict[str, Any]) -> None:
     for name, value in settings.items():
         section, _, key = name.partition("_")
-        if key and isinstance(config.get(section), dict):
+        if section == "extra" and isinstance(value, Mapping):  # beside any that the case has
+            config[section][key] = {**(config[section].get(key) or {}), **value}
+        elif key and isinstance(config.get(section), dict):
             config[section][key] = value
         else:
             config[name] = value
-    return config
+
+
+def _set_inputs(inputs: Inputs, config: dict[str, Any]) -> frozenset[str]:
+    """Gives their keys."""
+    keys = {name: entry.key for name, entry in Catalogue(config["materials"]).inputs.items()}
+    own = config["extra"].get("inputs")
+    keys |= {name: f"extra.inputs.{name}" for name in (own if isinstance(own, Mapping) else ())}
+    for name, value in inputs.items():
+        if name not in keys:
+            column = "_".join(str(name).split(".")[1:]) or str(name)  # in case it is a config key
+            raise InputError(f"{name} is not an input's column. {suggest(column, keys)}")
+        *sections, field = keys[name].split(".")
+        place = config
+        for section in sections:
+            place = place[section]
+        place[field] = value
+    return frozenset(keys[name] for name in inputs)
+
+
+def _function_job(
+    function: Callable[..., Any], inputs: dict[str, Any], config: dict[str, Any]
+) -> Job:
+    from jitvendor.analysis.function import result_names
+
+    if config["extra"]["costs"]:
+        raise InputError("extra_costs is for a case, not for a function. Use extra_results.")
+    _refuse_unfit(function, inputs)
+    catalogue = Catalogue.of_function(inputs, result_names(function, inputs))
+    config["analysis"]["outputs"] = config["analysis"]["outputs"] or "all"
+    origin = Origin(case=getattr(function, "__name__", "a function"))
+    return parse_job(config | {"params": inputs}, origin, (function, catalogue))
+
+
+def _refuse_unfit(function: Callable[..., Any], inputs: Inputs) -> None:
+    try:
+        inspect.signature(function).bind(**inputs)
+    except TypeError as error:
+        raise InputError(
+            f"inputs does not fit the function: {error}. Give a value for each of its arguments."
+        ) from None
+    except ValueError:  # it has no signature to check
+        pass
 
 
 def warn_of(notes: Iterable[str]) -> None:
+    """As warnings that point at the user's own line."""
+    package, level, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
+    while frame and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
     for note in notes:
-        warnings.warn(note, stacklevel=4)
+        warnings.warn(note, stacklevel=level)
 
 
 def refuse_unknown_options(options: Iterable[str], known: type) -> None:

@@ -2,47 +2,57 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jitvendor.analysis.derivatives import INFINITE_SLOPE, Named, defined
-from jitvendor.analysis.outputs import Outputs, resolve_derivatives
-from jitvendor.api.cases import Case, Inputs, config_for
-from jitvendor.config.job import parse_job
+from jitvendor.analysis.derivatives import INFINITE_SLOPE, Named
+from jitvendor.analysis.outputs import Outputs, outputs_for, resolve_derivatives
+from jitvendor.analysis.slopes import Differentiable, with_nudges
+from jitvendor.api.cases import (
+    ExtraOptions,
+    Inputs,
+    Subject,
+    job_for,
+    refuse_unknown_options,
+    warn_of,
+)
 from jitvendor.errors import InputError, listing
 from jitvendor.formulation import Formulation
 from jitvendor.model.retailer import at_kink
-from jitvendor.quantities import STATUS_MEANINGS, Status, scenario_of
+from jitvendor.quantities import STATUS_MEANINGS, Status
 
 
 def jacobian(
-    case: Case = "example2",
+    case: Subject = "example2",
     inputs: Inputs | None = None,
     *,
     of: str | Sequence[str] = "all",
     wrt: str | Sequence[str] = "all",
     formulation: str | Formulation = "corrected",
+    **options: Unpack[ExtraOptions],
 ) -> pd.DataFrame:
     """Total derivatives: a row for each result, a column for each input. NaN if undefined."""
-    outputs, point = _request(case, inputs, formulation, of, wrt)
+    outputs, point = _request(case, inputs, formulation, of, wrt, options)
     slopes = _solved(_first, outputs, point)
     return pd.DataFrame(slopes, list(outputs.derivatives.of), list(outputs.derivatives.wrt))
 
 
 def hessian(
-    case: Case = "example2",
+    case: Subject = "example2",
     inputs: Inputs | None = None,
     *,
     of: str = "total_cost",
     wrt: str | Sequence[str] = "all",
     formulation: str | Formulation = "corrected",
+    **options: Unpack[ExtraOptions],
 ) -> pd.DataFrame:
     """Second total derivatives of one result, input by input. NaN if undefined."""
-    outputs, point = _request(case, inputs, formulation, of, wrt)
+    of = "all" if callable(case) and of == "total_cost" else of
+    outputs, point = _request(case, inputs, formulation, of, wrt, options)
     if len(outputs.derivatives.of) != 1:
         raise InputError(f"of={of} is several results, and a Hessian is of one. Name one.")
     names = list(outputs.derivatives.wrt)
@@ -50,16 +60,19 @@ def hessian(
 
 
 def _request(
-    case: Case, inputs: Inputs | None, formulation: Any, of: Any, wrt: Any
-) -> tuple[Outputs, Named]:
-    job = parse_job(config_for(case, inputs, formulation, derivatives_of=of, derivatives_wrt=wrt))
+    case: Subject, inputs: Inputs | None, formulation: Any, of: Any, wrt: Any, options: Any
+) -> tuple[Differentiable, Named]:
+    refuse_unknown_options(options, ExtraOptions)
+    job = job_for(
+        "sweep", case, inputs, formulation, derivatives_of=of, derivatives_wrt=wrt, **options
+    )
     if job.varied:
         raise InputError(f"{listing(job.varied)} varies. Use sweep with derivatives_wrt for that.")
-    asked = resolve_derivatives(job.derivatives, job.catalogue, set(job.fixed))
-    return Outputs(job.catalogue.materials, job.formulation, (), derivatives=asked), job.fixed
+    warn_of(job.notes)
+    return outputs_for(job, derivatives=resolve_derivatives(job)), job.fixed
 
 
-def _solved(derive: Callable[..., Any], outputs: Outputs, point: Named) -> np.ndarray:
+def _solved(derive: Callable[..., Any], outputs: Differentiable, point: Named) -> np.ndarray:
     with jax.enable_x64():
         code, derivatives = derive(outputs, point)
         if status := Status(int(code)):
@@ -71,9 +84,9 @@ def _solved(derive: Callable[..., Any], outputs: Outputs, point: Named) -> np.nd
 
 
 def _as_vector(
-    outputs: Outputs, point: Named
+    outputs: Differentiable, point: Named
 ) -> tuple[Callable[[jax.Array], jax.Array], jax.Array]:
-    of, wrt = outputs.derivatives
+    (of, wrt), point = outputs.derivatives, with_nudges(outputs, point)
 
     def function(values: jax.Array) -> jax.Array:
         results = outputs.every_result(point | dict(zip(wrt, jnp.unstack(values), strict=True)))
@@ -83,24 +96,31 @@ def _as_vector(
 
 
 @partial(jax.jit, static_argnums=0)
-def _first(outputs: Outputs, point: Named) -> tuple[jax.Array, jax.Array]:
+def _first(outputs: Differentiable, point: Named) -> tuple[jax.Array, jax.Array]:
     (of, wrt), (function, at) = outputs.derivatives, _as_vector(outputs, point)
     slopes = (jax.jacfwd if len(wrt) <= len(of) else jax.jacrev)(function)(at)
-    results, params = outputs.every_result(point), scenario_of(point, ()).params
-    rows = [defined(slopes[i], y, wrt, results[y], params) for i, y in enumerate(of)]
+    results = outputs.every_result(point)
+    rows = [outputs.defined(slopes[i], y, wrt, point, results) for i, y in enumerate(of)]
     return results["status"], jnp.stack(rows)
 
 
 @partial(jax.jit, static_argnums=0)
-def _second(outputs: Outputs, point: Named) -> tuple[jax.Array, jax.Array]:
+def _second(outputs: Differentiable, point: Named) -> tuple[jax.Array, jax.Array]:
     function, at = _as_vector(outputs, point)
     curvature = jax.hessian(function)(at)[0]
     status, (slopes,) = _first(outputs, point)
     smooth = ~jnp.isnan(slopes)
     exists = jnp.outer(smooth, smooth) & (abs(curvature) < INFINITE_SLOPE)
-    (of, wrt), params = outputs.derivatives, scenario_of(point, ()).params
-    if params.order_quantity is not None and of == ("retailer_profit",):
-        # At the kink both slopes exist on one side, but each jumps along the other input.
-        crossing = np.outer(np.isin(wrt, "theta"), np.isin(wrt, "demand_sd"))
-        exists &= ~jnp.where(at_kink(params, params.order_quantity), crossing, False)
+    if isinstance(outputs, Outputs):
+        exists &= ~_across_the_kink(outputs, point)
     return status, jnp.where(exists & exists.T, (curvature + curvature.T) / 2, jnp.nan)
+
+
+def _across_the_kink(outputs: Outputs, point: Named) -> jax.Array:
+    """At the kink the slopes in θ and σ exist on one side, but each jumps along the other."""
+    ((y,), wrt), behind = outputs.derivatives, outputs.formulas.behind
+    params = outputs.solve(point).scenario.params
+    if params.order_quantity is None or "retailer_profit" not in behind(y):
+        return jnp.zeros((len(wrt), len(wrt)), bool)
+    crossing = np.outer(*(np.isin(wrt, list(behind(x))) for x in ("theta", "demand_sd")))
+    return jnp.where(at_kink(params, params.order_quantity), crossing, False)

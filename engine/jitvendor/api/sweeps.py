@@ -3,68 +3,67 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Unpack
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from jitvendor.api.cases import Case, Inputs, config_for, refuse_unknown_options, warn_of
-from jitvendor.config.job import Job, parse_job
-from jitvendor.config.record import as_json, command_for
+from jitvendor.api.cases import (
+    Case,
+    ExtraOptions,
+    Inputs,
+    SamplingOptions,
+    Subject,
+    TableOptions,
+    job_for,
+    refuse_unknown_options,
+    warn_of,
+)
+from jitvendor.config.job import Job
+from jitvendor.config.record import command_for
 from jitvendor.errors import InputError, listing
 from jitvendor.formulation import Formulation
 from jitvendor.runner.executors import in_threads
-from jitvendor.runner.sweep import Sweep
 from jitvendor.store.run import Run, to_frame
-from jitvendor.tasks.plan import planned
-from jitvendor.tasks.stored import run_job
+from jitvendor.tasks.sweep.task import SweepTask
+from jitvendor.tasks.sweep.work import Sweep
 
 
-class SweepOptions(TypedDict, total=False):
+class SweepOptions(SamplingOptions, TableOptions, ExtraOptions, total=False):
     """The config keys of the same names."""
 
     columns: str | Sequence[str]
     checks: bool
     derivatives_of: str | Sequence[str]
     derivatives_wrt: str | Sequence[str]
-    scenarios: str | os.PathLike[str] | pd.DataFrame
-    table_sheet: str
-    table_encoding: str
-    table_decimal: str
-    table_blank: str
-    table_decisions: str
-    samples: int
-    seed: int
-    sampler: str
-
-
-def _config(case: Case, inputs: Inputs | None, formulation: Any, options: Any) -> dict[str, Any]:
-    refuse_unknown_options(options, SweepOptions)
-    return config_for(case, inputs, formulation, **options)
 
 
 def solve(
-    case: Case = "example2",
+    case: Subject = "example2",
     inputs: Inputs | None = None,
     *,
     formulation: str | Formulation = "corrected",
+    **options: Unpack[ExtraOptions],
 ) -> pd.Series:
     """One scenario's status, results and checks, by column name."""
-    job = parse_job(config_for(case, inputs, formulation))
+    refuse_unknown_options(options, ExtraOptions)
+    job = job_for("sweep", case, inputs, formulation, **options)
     if job.varied:
         raise InputError(f"solve takes single values, and {listing(job.varied)} varies. Use sweep.")
     return _in_memory(job).drop(columns=["run_id", "scenario_id"]).iloc[0].rename(None)
 
 
 def sweep(
-    case: Case = "example2",
+    case: Subject = "example2",
     inputs: Inputs | None = None,
     *,
     formulation: str | Formulation = "corrected",
     **options: Unpack[SweepOptions],
 ) -> pd.DataFrame:
     """One row for each scenario, with the columns of a run's results/."""
-    return _in_memory(parse_job(_config(case, inputs, formulation, options), inputs or ()))
+    refuse_unknown_options(options, SweepOptions)
+    return _in_memory(job_for("sweep", case, inputs, formulation, **options))
 
 
 def sweep_to_folder(
@@ -77,23 +76,37 @@ def sweep_to_folder(
     **options: Unpack[SweepOptions],
 ) -> Run:
     """Like `sweep`, at any size. The same call on the same folder resumes."""
-    config = _config(case, inputs, formulation, options)
-    config["output"] |= {"dir": folder, "report": report}
-    job, written = parse_job(config, inputs or ()), as_json(config)
-    run = run_job(job, Path(folder).expanduser(), written, command_for(written, job))
+    refuse_unknown_options(options, SweepOptions)
+    if callable(case):
+        raise InputError(
+            "sweep_to_folder takes a case, as a folder cannot record what a function computes. "
+            "Use sweep, or write the function as extra_results."
+        )
+    output = {"output_dir": folder, "output_report": report}
+    job = job_for("sweep", case, inputs, formulation, **options, **output)
+    run = SweepTask().run(job, Path(folder).expanduser(), command_for(job))
     warn_of(run.manifest["notes"])
     return run
 
 
 def _in_memory(job: Job) -> pd.DataFrame:
-    with planned(job) as work:
+    with SweepTask().planned(job) as work:
         assert isinstance(work, Sweep)
         _require_memory(work.rows, len(work.columns))
-        warn_of(work.notes)
         parts = in_threads(work.rows_of, range(work.parts))
         table = pa.concat_tables(chunk for chunks in parts for chunk in chunks)
+    undefined = [
+        f"{name} is not a finite number in {count:,} of the solved rows, and is null there."
+        for name in job.catalogue.names_of("result", "returned")
+        if name in job.columns and (count := _nulls_among_solved(table, name))
+    ]
+    warn_of([*work.notes, *undefined])
     plain = [(c.name, pa.type_for_alias(c.type)) for c in work.columns]
     return to_frame(table.cast(pa.schema(plain)))
+
+
+def _nulls_among_solved(table: pa.Table, name: str) -> int:
+    return table[name].filter(pc.equal(table["status"].cast(pa.string()), "ok")).null_count
 
 
 def _require_memory(rows: int, columns: int) -> None:

@@ -2,9 +2,9 @@
 
 import textwrap
 
-from jitvendor.config.job import TASKS
 from jitvendor.config.shipped import SHIPPED
 from jitvendor.quantities import MATERIAL_INPUTS, MATERIAL_RESULTS, PARAMS, RESULTS, About
+from jitvendor.tasks.registry import TASKS
 
 _USAGE = """\
 jitvendor: sweeps and sensitivities of a just-in-time newsvendor model.

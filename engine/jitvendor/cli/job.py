@@ -3,17 +3,21 @@
 import shlex
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from jitvendor.cli import collector
-from jitvendor.config.compose import hydra_errors, plain
+from jitvendor.config.compose import compose, hydra_errors, plain
 from jitvendor.config.job import Job, parse_job
+from jitvendor.config.origin import Origin
 from jitvendor.config.overrides import keys_of, preset_switches, quoted
 from jitvendor.errors import InputError, RunError
+from jitvendor.tasks.registry import task_named
 
 
 class Invocation:
@@ -27,12 +31,16 @@ class Invocation:
         """output.dir, or else a new folder under outputs/."""
         if job.output.dir:
             return job.output.dir
-        if job.task == "report":
-            raise InputError("task=report needs output.dir, the folder of a stored run.")
         if not self.chosen_folder:
             name = f"{time.strftime('%Y%m%d-%H%M%S')}-{job.task}-{uuid.uuid4().hex[:4]}"
             self.chosen_folder = Path("outputs", name)
         return self.chosen_folder
+
+    def origin(self, overrides: Sequence[str], choices: Mapping[str, Any]) -> Origin:
+        case = choices.get("case") or "null"
+        folder = dict(zip(self.config_flags[::2], self.config_flags[1::2], strict=True)).get("-cd")
+        alone = partial(compose, [f"case={case}"], Path(folder) if folder else None)
+        return Origin(keys_of(overrides), case, alone)
 
     def resume_command(self) -> str:
         folder = [f"output.dir={quoted(str(self.chosen_folder))}"] if self.chosen_folder else []
@@ -58,7 +66,7 @@ class Invocation:
         with hydra_errors():
             values = plain(config)
         overrides = list(HydraConfig.get().overrides.task)
-        job = parse_job(values, keys_of(overrides))
+        job = parse_job(values, self.origin(overrides, HydraConfig.get().runtime.choices))
         if job.shard.of > 1 and not job.output.dir:
             raise InputError(
                 f"shard.count={job.shard.of} needs an output.dir that all shards share."
@@ -66,9 +74,7 @@ class Invocation:
         root = self.folder(job)
 
         # JAX comes in only now, so that bad input is refused at once.
-        from jitvendor.report.terminal import summary
-        from jitvendor.tasks.stored import run_job
-
+        task = task_named(job.task)
         collector.resume()
-        run = run_job(job, root, values, self.repeat_command(overrides))
-        print(summary(run, time.perf_counter() - started), flush=True)
+        run = task.run(job, root, self.repeat_command(overrides))
+        print(task.summary(run, time.perf_counter() - started), flush=True)

@@ -15,8 +15,9 @@ from jitvendor.cli.job import Invocation
 from jitvendor.config.compose import hydra_errors, plain
 from jitvendor.config.job import Job, parse_job
 from jitvendor.config.multirun import expand
-from jitvendor.config.overrides import for_hydra, keys_of, quoted
+from jitvendor.config.overrides import for_hydra, quoted
 from jitvendor.errors import InputError
+from jitvendor.tasks.registry import task_named
 
 
 def multirun(hydra: Hydra, config_name: str, overrides: list[str], invocation: Invocation) -> None:
@@ -33,9 +34,10 @@ def multirun(hydra: Hydra, config_name: str, overrides: list[str], invocation: I
         ]
         lines = [*for_hydra(configured), *master.hydra.overrides.task]
         launches = expand(OverridesParser.create(loader).parse_overrides(lines))
+        configs = [loader.load_sweep_config(master, one.overrides) for one in launches]
         jobs = [
-            parse_job(plain(loader.load_sweep_config(master, one.overrides)), keys_of(lines))
-            for one in launches
+            parse_job(plain(config), invocation.origin(lines, config.hydra.runtime.choices))
+            for config in configs
         ]
 
     folders = [invocation.folder(job) / one.folder for job, one in zip(jobs, launches, strict=True)]
@@ -69,11 +71,5 @@ def multirun(hydra: Hydra, config_name: str, overrides: list[str], invocation: I
 
 def _refuse_any(by_folder: dict[Path, Job]) -> None:
     """So that the last job's bad input does not surface after the first job's work."""
-    from jitvendor.store.files import Layout
-    from jitvendor.tasks.plan import planned
-    from jitvendor.tasks.stored import refuse_early
-
     for folder, job in by_folder.items():
-        if job.task != "report":
-            with planned(job) as work:
-                refuse_early(job, Layout(folder), work)
+        task_named(job.task).check(job, folder)

@@ -1,14 +1,12 @@
 """The `params` and `materials` sections of a config."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 from jitvendor.config.columns import Catalogue
 from jitvendor.config.section import Section
-from jitvendor.config.values import Value, parse_value
 from jitvendor.errors import InputError, listing, suggest
-from jitvendor.quantities import MATERIAL_INPUTS, Material, Params, Scenario
+from jitvendor.quantities import MATERIAL_INPUTS, Scenario
 
 MOST_MATERIALS = 200
 
@@ -37,22 +35,21 @@ def catalogue_of(config: Section) -> Catalogue:
     return Catalogue(list(materials.values))
 
 
-def parse_inputs(config: Section, catalogue: Catalogue) -> dict[str, Value]:
-    """Every input by column name, in the order of its declaration."""
-    inputs = {}
+def written_inputs(config: Section, catalogue: Catalogue) -> dict[str, Any]:
+    """What the config says of every input, by column name, in the order of its declaration."""
+    written = {}
     for name, entry in catalogue.inputs.items():
         if entry.material:
             section = config.section("materials").section(entry.material)
+        elif entry.kind == "input":
+            section = config.section("extra").section("inputs")
         else:
             section = config.section("params")
-        defaults = (Material if entry.material else Params)._field_defaults
-        raw = Section({**defaults, **section.values}, section.path).raw(entry.field)
-        inputs[name] = parse_value(entry.key, raw, entry.about.domain, entry.is_decision)
-    return inputs
+        left_out = entry.is_decision and entry.field not in section.values
+        written[name] = None if left_out else section.raw(entry.field)
+    return written
 
 
-def case_sections(scenario: Scenario, inputs: Mapping[str, Any]) -> dict[str, Any]:
-    """The config sections of a scenario, with `inputs` (by column name) set over it."""
-    changed = scenario.replace(**inputs)
-    materials = {name: material._asdict() for name, material in changed.materials.items()}
-    return {"params": changed.params._asdict(), "materials": materials}
+def case_sections(scenario: Scenario) -> dict[str, Any]:
+    materials = {name: material._asdict() for name, material in scenario.materials.items()}
+    return {"params": scenario.params._asdict(), "materials": materials}

@@ -21,6 +21,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from jitvendor.config.overrides import for_hydra
+from jitvendor.config.references import keep_references
 from jitvendor.config.shipped import GROUPS, SHIPPED
 from jitvendor.errors import InputError, suggest
 
@@ -106,10 +107,12 @@ def search_path(user_folder: str | Path | None) -> ConfigSearchPath:
 
 
 def plain(config: DictConfig) -> dict[str, Any]:
-    """The config as dicts and lists, with its interpolations resolved."""
+    """The config as dicts and lists, with its interpolations resolved, but for ties of inputs."""
     keys = [str(key) for key in config if key != "hydra"]
-    resolved = OmegaConf.to_container(OmegaConf.masked_copy(config, keys), resolve=True)
-    return cast(dict[str, Any], resolved)
+    ours = OmegaConf.masked_copy(config, keys)
+    resolved = cast(dict[str, Any], OmegaConf.to_container(ours, resolve=True))
+    keep_references(ours, resolved)
+    return resolved
 
 
 @contextmanager

@@ -29,6 +29,18 @@ class Distribution:
     def describe(self) -> str:
         return ":".join([self.kind, *(f"{number:g}" for number in self.numbers)])
 
+    @property
+    def bulk(self) -> tuple[float, float]:
+        """The range that summaries cut into bins: all of it, but for any unbounded tails."""
+        if self.kind != "normal":
+            return self.low, self.high
+        first, last = self.quantile(np.array([1e-3, 1 - 1e-3]))
+        return first, last
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.kind == "loguniform"
+
     def quantile(self, share: np.ndarray) -> np.ndarray:
         low, high = self.low, self.high
         if self.kind == "uniform":

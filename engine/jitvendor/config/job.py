@@ -1,23 +1,30 @@
 """A whole config, validated: what to compute, and where and how."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+import copy
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
-from jitvendor.config.case import catalogue_of, parse_inputs
+from jitvendor.config import binding
+from jitvendor.config.case import catalogue_of
 from jitvendor.config.columns import Catalogue
 from jitvendor.config.distributions import Distribution
+from jitvendor.config.extra import EXTRA_SECTIONS
+from jitvendor.config.formula import Formula
+from jitvendor.config.formulas import Formulas
+from jitvendor.config.inputs import Given, read_inputs
+from jitvendor.config.keys import TASK_SECTION
+from jitvendor.config.origin import Origin
 from jitvendor.config.section import Section, leaves, refuse_unknown_keys
 from jitvendor.config.shipped import GROUPS, SHIPPED
 from jitvendor.config.values import Axis, Value, Varied
 from jitvendor.errors import InputError, shorten
 from jitvendor.formulation import SWITCHES, Formulation
 
-STUDIES = ("sobol", "morris", "dgsm")
-TASKS = ("sweep", "reproduce", "switches", *STUDIES, "report")
 SAMPLERS = ("sobol", "lhs", "random")
 LONG_FORMS = ("materials", "costs", "derivatives")
 MOST_ROWS = 10**12
@@ -34,12 +41,6 @@ class Derivatives(NamedTuple):
     of: tuple[str, ...] = ()
     wrt: tuple[str, ...] = ()
     """Empty, beside an `of`, for every real input. Which those are depends on the table."""
-
-
-class Analysis(NamedTuple):
-    outputs: tuple[str, ...]
-    second_order: bool
-    levels: int
 
 
 class TableOptions(NamedTuple):
@@ -64,18 +65,26 @@ class Shard(NamedTuple):
 class Output(NamedTuple):
     dir: Path | None
     report: bool
+    rows: bool
     part_rows: int | None
     compression: str
     long: tuple[str, ...]
     single_file: bool
     csv: bool
+    latex: bool
 
 
 @dataclass(frozen=True)
 class Job:
     task: str
-    catalogue: Catalogue
-    inputs: dict[str, Value]
+    config: Section
+    """All of it, for the keys that only a task can validate."""
+    origin: Origin
+    function: Callable[..., Any] | None
+    """A user's own, in the place of the model."""
+    given: Given
+    inputs: dict[str, Value | Formula]
+    formulas: Formulas
     typed: tuple[str, ...]
     """The inputs set by hand, which must not be ignored in silence."""
     formulation: Formulation
@@ -86,10 +95,14 @@ class Job:
     scenarios: Any
     """A path, a DataFrame or None."""
     table: TableOptions
-    analysis: Analysis
     executor: Executor
     shard: Shard
     output: Output
+    notes: tuple[str, ...] = ()
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return self.given.catalogue
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -98,36 +111,80 @@ class Job:
     @property
     def optimised_materials(self) -> list[str]:
         """Those whose deliveries are left to the model."""
-        return [m for m in self.catalogue.materials if self.inputs[f"{m}_deliveries"] is None]
+        deliveries = self.catalogue.decisions_of_materials()
+        return [material for material, name in deliveries.items() if self.inputs[name] is None]
 
     @property
     def varied(self) -> dict[str, Varied]:
         return {k: v for k, v in self.inputs.items() if isinstance(v, Axis | Distribution)}
 
+    def table_target(self, name: str) -> str:
+        """The input that a table's column of this name sets: for some formulas, their base."""
+        bases = (
+            one.name for one in self.catalogue.added if (one.kind, one.source) == ("base", name)
+        )
+        return next(bases, name)
+
+    def bound(self, tabled: Collection[str] = (), moved: Collection[str] = ()) -> "Job":
+        """With ties that follow the inputs that a table sets, or that a task moves."""
+        found = binding.bound(self.given, tabled, moved)
+        binding.refuse_conflicts(self.given, found, tabled, self.typed)
+        notes = (*self.origin.notes, *binding.notes_on(self.given, found, tabled, self.typed))
+        return replace(self, inputs=found.inputs, formulas=found.formulas, notes=notes)
+
+    def changed_keys(self) -> list[str]:
+        """The keys, other than the case's inputs, whose values are not the defaults."""
+        defaults = leaves(default_config())
+        same = {
+            "columns": self.columns == tuple(self.catalogue.results),
+            "derivatives.of": not self.derivatives.of,
+            "derivatives.wrt": not self.derivatives.of,
+        }
+        settings = {k: v for k, v in self.config.values.items() if k not in ("params", "materials")}
+        return [
+            key
+            for key, value in leaves(settings).items()
+            if not same.get(key) and str(value) != str(defaults.get(key))
+        ]
+
 
 def default_config() -> dict[str, Any]:
     """config.yaml without its case, for callers that do not go through Hydra."""
+    return copy.deepcopy(_shipped_defaults())
+
+
+@cache
+def _shipped_defaults() -> dict[str, Any]:
     config = yaml.safe_load((SHIPPED / "conf" / "config.yaml").read_bytes())
     del config["defaults"], config["hydra"]
     return config | {"formulation": vars(Formulation()), "executor": Executor()._asdict()}
 
 
-def parse_job(values: Mapping[str, Any], typed: Collection[str] = ()) -> Job:
-    """`typed` has the keys or column names that the user set by hand, and not through a case."""
+def parse_job(
+    values: Mapping[str, Any],
+    origin: Origin = Origin(),  # noqa: B008 (it is immutable)
+    function: tuple[Callable[..., Any], Catalogue] | None = None,
+) -> Job:
+    """A job with a scenario table is complete only once it is `bound` to the table's inputs."""
     config = Section(values)
     scenarios = _scenarios(config)
-    catalogue = catalogue_of(config)
-    _refuse_unknown(values, catalogue)
-    inputs = parse_inputs(config, catalogue)
+    known = function[1] if function else catalogue_of(config)
+    _refuse_unknown(values, known)
+    given = read_inputs(config, origin, known)
+    catalogue, found = given.catalogue, binding.bound(given)
     switches = config.section("formulation")
     columns = config.names("columns", catalogue.results, catalogue.results)
     if not columns:
         raise config.refusal("columns", "all, or a list of results such as [total_cost]")
-    return Job(
-        task=config.choice("task", TASKS),
-        catalogue=catalogue,
-        inputs=inputs,
-        typed=tuple(n for n, entry in catalogue.inputs.items() if n in typed or entry.key in typed),
+    job = Job(
+        task=str(config.raw("task")),
+        config=config,
+        origin=origin,
+        function=function[0] if function else None,
+        given=given,
+        inputs=found.inputs,
+        formulas=found.formulas,
+        typed=tuple(n for n, entry in catalogue.inputs.items() if entry.key in origin.typed),
         formulation=Formulation(*(switches.raw(switch) for switch in SWITCHES)),
         columns=tuple(name for name in catalogue.results if name in columns),
         checks=config.flag("checks"),
@@ -135,11 +192,11 @@ def parse_job(values: Mapping[str, Any], typed: Collection[str] = ()) -> Job:
         sampling=parse_sampling(config),
         scenarios=scenarios,
         table=_table(config.section("table")),
-        analysis=parse_analysis(config.section("analysis"), tuple(catalogue.results)),
         executor=_executor(config.section("executor")),
         shard=_shard(config.section("shard")),
         output=_output(config.section("output")),
     )
+    return job.bound() if scenarios is None else job
 
 
 def _refuse_unknown(values: Mapping[str, Any], catalogue: Catalogue) -> None:
@@ -150,7 +207,10 @@ def _refuse_unknown(values: Mapping[str, Any], catalogue: Catalogue) -> None:
     keys = [*leaves(default_config()), *(entry.key for entry in catalogue.inputs.values())]
     aliases = {key.rpartition(".")[2]: key for key in reversed(keys)}
     aliases |= {name: entry.key for name, entry in catalogue.inputs.items()}
-    refuse_unknown_keys(values, aliases | {key: key for key in [*keys, *GROUPS]})
+    named_by_user = tuple(f"{section}." for section in (TASK_SECTION, *EXTRA_SECTIONS))
+    named_by_user += () if catalogue.built_in else ("params",)
+    shared = {k: v for k, v in leaves(values).items() if not k.startswith(named_by_user)}
+    refuse_unknown_keys(shared, aliases | {key: key for key in [*keys, *GROUPS]})
 
 
 def parse_sampling(config: Section) -> Sampling:
@@ -161,17 +221,8 @@ def parse_sampling(config: Section) -> Sampling:
     )
 
 
-def parse_analysis(section: Section, results: tuple[str, ...]) -> Analysis:
-    outputs = section.names("outputs", results, results)
-    if not outputs:
-        raise section.refusal("outputs", "a list of results such as [total_cost]")
-    if section.whole("levels", 2, 1000) % 2:
-        raise section.refusal("levels", "even, so that every level is equally likely")
-    return Analysis(outputs, section.flag("second_order"), section.whole("levels", 2, 1000))
-
-
 def _derivatives(section: Section, catalogue: Catalogue) -> Derivatives:
-    whole = [name for name, entry in catalogue.results.items() if entry.about.domain.whole]
+    whole = [name for name, entry in catalogue.results.items() if entry.is_whole]
     of = section.names("of", catalogue.results, (n for n in catalogue.results if n not in whole))
     wrt = section.names("wrt", catalogue.inputs, ["all"])
     for name in (*of, *wrt):
@@ -182,7 +233,10 @@ def _derivatives(section: Section, catalogue: Catalogue) -> Derivatives:
             )
     if not of and not wrt:
         return Derivatives()
-    return Derivatives(of or ("total_cost",), () if wrt == ("all",) else wrt)
+    return Derivatives(
+        of or (("total_cost",) if catalogue.built_in else tuple(catalogue.results)),
+        () if wrt == ("all",) else wrt,
+    )
 
 
 def _scenarios(config: Section) -> Any:
@@ -229,9 +283,11 @@ def _output(section: Section) -> Output:
     return Output(
         dir=Path(folder).expanduser() if folder else None,
         report=section.flag("report"),
+        rows=section.flag("rows"),
         part_rows=section.optional_whole("part_rows", 1, 10**9),
         compression=section.choice("compression", ("snappy", "zstd", "none")),
         long=section.names("long", LONG_FORMS, LONG_FORMS),
         single_file=section.flag("single_file"),
         csv=section.flag("csv"),
+        latex=section.flag("latex"),
     )

@@ -37,17 +37,29 @@ def as_json(value: Any) -> Any:
 def _override_value(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ",".join(map(_override_value, value)) + "]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{_override_value(item)}" for key, item in value.items()) + "}"
     return (
         quoted(value) if isinstance(value, str) else "null" if value is None else str(value).lower()
     )
 
 
-def command_for(config: Mapping[str, Any], job: Job) -> str:
-    """The overrides that turn the default config into this one, which `as_json` has made plain."""
+def command_for(job: Job) -> str:
+    """The overrides that turn the default config into this job's."""
+    config = as_json(job.config.values)
     default = compose([])
     base = parse_job(default)
     same = {
-        job.catalogue.inputs[n].key for n, v in job.inputs.items() if base.inputs.get(n, "") == v
+        job.catalogue.inputs[name].key
+        for name, value in job.inputs.items()
+        if base.inputs.get(name, "") == value and name not in job.given.ties
+    }
+    # The command runs on the default case, so a base that this job's case gave is written out.
+    config["extra"]["bases"] = {
+        added.source: job.inputs[added.name]
+        for added in job.catalogue.added
+        if added.kind == "base"
+        and job.inputs[added.name] not in (None, base.inputs.get(added.source))
     }
     defaults = leaves(default)
     changed = [

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from jitvendor.config.distributions import Distribution
 from jitvendor.config.job import MOST_ROWS, Job
 from jitvendor.config.values import Axis
-from jitvendor.design.sampling import rounded_up, unit_points
+from jitvendor.design.draws import Draws
 from jitvendor.design.table import ScenarioTable
 from jitvendor.errors import InputError, listing
 
@@ -25,7 +24,7 @@ class Batch(NamedTuple):
     invalid: np.ndarray | None
 
 
-def _stretch(
+def _cycled(
     read: Callable[[int, int], np.ndarray], size: int, stride: int, start: int, count: int
 ) -> np.ndarray:
     """Item (row // stride) % size for `count` rows from `start`, along the last dimension."""
@@ -40,7 +39,7 @@ def _stretch(
     items = np.concatenate(pieces, axis=-1)
     if stride == 1:
         return items
-    # A run that is longer than the stretch is cut to it, as at most two such runs meet there.
+    # An item repeats `stride` times. If that is more than `count`, at most two items are shown.
     run = min(stride, count)
     skip = max(0, run - (stride - start % stride))
     spread = np.broadcast_to(items[..., None], (*items.shape, run))
@@ -49,29 +48,18 @@ def _stretch(
 
 def along(values: np.ndarray, stride: int, start: int, count: int) -> np.ndarray:
     """An axis's value in each of `count` rows from `start`."""
-    return _stretch(lambda first, n: values[first : first + n], len(values), stride, start, count)
+    return _cycled(lambda first, n: values[first : first + n], len(values), stride, start, count)
 
 
 class Design:
     def __init__(self, job: Job, table: ScenarioTable | None = None) -> None:
         self.table = table
-        self.notes = list(table.notes) if table else []
         tabled = table.ranges if table else {}
-        for name in {*job.varied, *job.typed} & tabled.keys():
-            raise InputError(
-                f"{job.catalogue.inputs[name].key} is set, but {name} is also a column of the "
-                "scenario table. Drop one of the two."
-            )
         self.axes = {k: v for k, v in job.varied.items() if isinstance(v, Axis)}
-        self.drawn = {k: v for k, v in job.varied.items() if isinstance(v, Distribution)}
+        self.draws = Draws(job)
+        self.drawn, self.samples = self.draws.drawn, self.draws.samples
         self.varying = tuple(name for name in job.inputs if name in job.varied or name in tabled)
         self.fixed = {k: v for k, v in job.fixed.items() if k not in tabled}
-
-        self.sampling = job.sampling
-        if self.drawn and self.sampling.sampler == "sobol":
-            self.sampling, notes = rounded_up(self.sampling)
-            self.notes += notes
-        self.samples = self.sampling.samples if self.drawn else 1
 
         sizes = [len(axis) for axis in self.axes.values()]
         self.strides = {name: math.prod(sizes[at + 1 :]) for at, name in enumerate(self.axes)}
@@ -82,23 +70,17 @@ class Design:
                 f"{listing(self.varying)} cross to {self.rows:,} rows, and the limit is 10^12. "
                 "Use fewer values, or sample the inputs from distributions."
             )
-        self._points = unit_points(self.sampling, len(self.drawn))[0] if self.drawn else None
 
     def batch(self, start: int, count: int) -> Batch:
         inputs = {
             name: along(axis.values, self.strides[name], start, count)
             for name, axis in self.axes.items()
         }
-        if self._points:
-            drawn = _stretch(self._draw, self.samples, self.grid_rows, start, count)
+        if self.drawn:
+            drawn = _cycled(self.draws.read, self.samples, self.grid_rows, start, count)
             inputs |= zip(self.drawn, drawn, strict=True)
         if not self.table:
             return Batch(inputs, {}, None)
         rows = np.arange(start, start + count) // (self.samples * self.grid_rows)
         tabled, carried, invalid = self.table.read(rows)
         return Batch(inputs | tabled, carried, invalid)
-
-    def _draw(self, first: int, count: int) -> np.ndarray:
-        assert self._points
-        shares = zip(self.drawn.values(), self._points.read(first, count), strict=True)
-        return np.stack([distribution.quantile(share) for distribution, share in shares])

@@ -22,7 +22,7 @@ class SobolPoints:
     """SciPy's scrambled Sobol' sequence.
 
     The sequence is linear over GF(2): point i is point 0, XORed with one vector for each bit of i.
-    SciPy gives those vectors once, and any stretch follows without walking up to it.
+    SciPy gives those vectors once, and any block of points follows without walking up to it.
     """
 
     def __init__(self, dimensions: int, samples: int, seed: list[int]) -> None:

@@ -1,1 +1,1 @@
-"""A stored run in words, tables and charts: for the terminal and for report.html."""
+"""The page, the terminal, and the makers of charts and tables that tasks use."""

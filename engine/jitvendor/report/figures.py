@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from jitvendor.analysis.summaries import Records
+from jitvendor.runner.schemas import Records
 
 Figure: TypeAlias = dict[str, Any]
 

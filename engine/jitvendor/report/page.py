@@ -14,43 +14,25 @@ import xxhash
 from jitvendor import cache
 from jitvendor.report.facts import Facts
 from jitvendor.report.figures import Section
-from jitvendor.report.findings import findings
-from jitvendor.report.listings import Listing, fixed_inputs, listings
-from jitvendor.report.study_charts import reproduction_sections, study_sections
-from jitvendor.report.sweep_charts import sweep_sections
+from jitvendor.report.listing import Listing, shown
+from jitvendor.report.presenter import Presenter
+from jitvendor.report.wording import number
 from jitvendor.store.run import Run
 
-_TITLES = {
-    "sweep": "Sweep",
-    "switches": "Switch points",
-    "sobol": "Sobol' indices",
-    "morris": "Morris screening",
-    "dgsm": "Derivative-based sensitivity",
-    "reproduce": "The paper's tables, reproduced",
-}
 
-
-def sections(facts: Facts) -> list[Section]:
-    if facts.has_results:
-        found = sweep_sections(facts)
-    else:
-        found = reproduction_sections(facts) if facts.task == "reproduce" else study_sections(facts)
-    return [section for section in found if section.figures]
-
-
-def render(run: Run) -> str:
+def render(run: Run, presenter: Presenter) -> str:
     facts, manifest = Facts(run), run.manifest
-    charts, fixed = sections(facts), fixed_inputs(facts)
-    title = "One scenario" if facts.is_single else _TITLES[facts.task]
+    charts = [section for section in presenter.sections(facts) if section.figures]
+    title, fixed = presenter.title(facts), _fixed_inputs(facts)
     about = f"jitvendor {manifest['versions']['jitvendor']}, run {manifest['run_id']}."
-    if facts.task != "reproduce":
+    if facts.formulation:
         about += f" Formulation: {facts.formulation}."
     body = [
         f"<h1>{escape(title)}</h1><p class=aside>{escape(about)}</p>",
-        _bullets("answer", findings(facts)),
+        _bullets("answer", presenter.findings(facts)),
         _bullets("notes", manifest["notes"][:50]),
         *map(_section, charts),
-        *(f"<h2>{escape(listing.title)}</h2>{_table(listing)}" for listing in listings(facts)),
+        *(f"<h2>{escape(one.title)}</h2>{_table(one)}" for one in shown(presenter.listings(facts))),
         f"<details open><summary>{fixed.title}</summary>{_table(fixed)}</details>"
         if fixed.rows
         else "",
@@ -63,6 +45,13 @@ def render(run: Run) -> str:
         figures=json.dumps(figures, separators=(",", ":")).replace("<", "\\u003c"),
         plotly=packed_plotly() if figures else "",
     )
+
+
+def _fixed_inputs(facts: Facts) -> Listing:
+    rows = [
+        [r["name"], r["symbol"], number(r["value"]), r["meaning"]] for r in facts.fixed.values()
+    ]
+    return Listing("Inputs held fixed", ["input", "symbol", "value", "meaning"], rows, (0, 1, 3))
 
 
 def packed_plotly() -> str:

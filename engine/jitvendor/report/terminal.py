@@ -3,28 +3,28 @@
 import textwrap
 
 from jitvendor.report.facts import Facts
-from jitvendor.report.findings import findings
-from jitvendor.report.listings import Listing, listings
+from jitvendor.report.listing import Listing, shown
+from jitvendor.report.presenter import Presenter
 from jitvendor.store.files import Layout
 from jitvendor.store.run import Run
 
 _WIDTH = 100
 
 
-def summary(run: Run, seconds: float) -> str:
+def summary(run: Run, presenter: Presenter, seconds: float) -> str:
     if not run.complete:
         return f"This shard is done. {run.path} will be complete when the other shards are."
     facts = Facts(run)
     heading = []
-    if facts.task != "reproduce":
-        counts = ", ".join(f"{n:,} {name}" for name, n in run.manifest["status_counts"].items())
+    if facts.formulation:
+        counts = ", ".join(f"{n:,} {name}" for name, n in facts.status_counts.items())
         heading = [f"Formulation: {facts.formulation}", f"Rows: {counts}"]
     layout = Layout(run.path)
     report = f"\nReport: {layout.report}" if layout.report.exists() else ""
     blocks = [
         "\n".join(heading),
-        *map(_table, listings(facts)),
-        "\n".join(map(_wrapped, findings(facts))),
+        *map(_table, shown(presenter.listings(facts))),
+        "\n".join(map(_wrapped, presenter.findings(facts))),
         "\n".join(_wrapped(f"Note: {note}") for note in run.manifest["notes"]),
         f"Files: {run.path} ({seconds:,.1f} s){report}",
     ]

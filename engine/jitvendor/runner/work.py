@@ -1,15 +1,14 @@
-"""What every task looks like to the store and the executors."""
+"""What every task's computing looks like to the store and the executors."""
 
 import hashlib
 import json
-from collections.abc import Callable
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow as pa
 
 from jitvendor.analysis.digest import Digest
-from jitvendor.analysis.summaries import Records
 from jitvendor.config.columns import Column
 from jitvendor.config.job import Job
 from jitvendor.design.table import ScenarioTable
@@ -19,53 +18,86 @@ FROM_TABLE = "from the table"
 Emit: TypeAlias = Callable[[pa.Table], None]
 
 
-def discard(rows: pa.Table) -> None:
-    """For work that has no rows, or whose rows are not wanted."""
-
-
 class Outcome(NamedTuple):
-    tables: dict[str, Records]
+    tables: dict[str, pa.Table]
     status_counts: dict[str, int]
     notes: list[str]
 
 
-class Work:
-    """A run's computing, cut into parts that depend on their number alone. It can be pickled."""
+class Work(ABC):
+    """A run's computing, cut into parts that depend on their number alone.
 
-    identity: dict[str, Any]
-    """What decides the rows, by config key."""
-    rows: int
-    """How many scenarios are evaluated."""
-    parts: int = 1
-    columns: tuple[Column, ...] = ()
-    """Those of results/, if the task writes any."""
-    row_bytes: float = 0
-    """About what one of those rows takes on disk."""
-    fixed: dict[str, float]
-    varied: dict[str, str]
-    """How each input that is not fixed varies, in words."""
-    notes: tuple[str, ...] = ()
-    table: ScenarioTable | None = None
+    It is pickled for other machines, so it keeps what it needs of the job, and not the job.
+    """
 
-    @cached_property
-    def run_id(self) -> str:
-        return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:16]
+    def __init__(
+        self,
+        job: Job,
+        *,
+        rows: int,
+        parts: int = 1,
+        columns: Iterable[Column] = (),
+        settings: Mapping[str, Any] | None = None,
+        table: ScenarioTable | None = None,
+        notes: Iterable[str] = (),
+        uses_case: bool = True,
+    ) -> None:
+        """
+        rows: how many scenarios are evaluated.
+        columns: the quantities that the run's files hold or speak of.
+        settings: by config key, all that decides the numbers besides the model and its inputs.
+        uses_case: False if the job's case and formulation play no part.
+        """
+        self.rows, self.parts, self.columns = rows, parts, tuple(columns)
+        self.table, self.notes, self.catalogue = table, tuple(notes), job.catalogue
+        tabled = table.ranges if table else {}
+        inputs = job.inputs if uses_case else {}
+        self.fixed = {n: v for n, v in job.fixed.items() if n in inputs and n not in tabled}
+        self.varied = {
+            name: FROM_TABLE if name in tabled else job.varied[name].describe()
+            for name in inputs
+            if name in tabled or name in job.varied
+        }
+        self.formulas = {n: one.text for n, one in job.formulas.by_name.items() if uses_case}
+        self.case = job.origin.case if uses_case else None
+        self.identity = {
+            "task": job.task,
+            **(_model_identity(job, tabled) if uses_case else {}),
+            **({"scenarios": table.fingerprint} if table else {}),
+            **(settings or {}),
+        }
+        written = json.dumps(self.identity, sort_keys=True)
+        self.run_id = hashlib.sha256(written.encode()).hexdigest()[:16]
 
-    def compute(self, part: int, emit: Emit = discard) -> Digest:
-        """Hand the part's rows of results/ to `emit`, chunk by chunk, and return its digest."""
-        raise NotImplementedError
+    @abstractmethod
+    def compute(self, part: int) -> Digest:
+        """What the part contributes to the run's small tables."""
 
+    @abstractmethod
     def finish(self, digest: Digest) -> Outcome:
         """The run's small tables, from the merged digests of all its parts."""
-        raise NotImplementedError
 
 
-def identity_of(job: Job, skipped: tuple[str, ...] = ()) -> dict[str, Any]:
-    """The task, the formulation and the inputs but for those `skipped`."""
+class RowWork(Work):
+    """Work that also gives a row for each scenario, with its `columns`, for results/."""
+
+    @property
+    @abstractmethod
+    def row_bytes(self) -> float:
+        """About what one row takes on disk."""
+
+    @abstractmethod
+    def compute(self, part: int, emit: Emit | None = None) -> Digest:
+        """Also hand the part's rows to `emit`, chunk by chunk."""
+
+
+def _model_identity(job: Job, tabled: Mapping[str, Any]) -> dict[str, Any]:
     switches = {f"formulation.{switch}": rule for switch, rule in vars(job.formulation).items()}
     inputs = {
         job.catalogue.inputs[name].key: "optimal" if value is None else str(value)
         for name, value in job.inputs.items()
-        if name not in skipped
+        if name not in tabled
     }
-    return {"task": job.task, **switches, "materials": list(job.catalogue.materials), **inputs}
+    added = (*job.formulas.costs, *job.formulas.results)
+    formulas = {formula.key: str(formula) for _, formula in added}
+    return {**switches, "materials": list(job.catalogue.materials), **inputs, **formulas}

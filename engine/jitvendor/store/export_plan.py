@@ -1,10 +1,11 @@
 """Which exports a run's columns allow. Every run asks, so this imports nothing heavy."""
 
-from jitvendor.analysis.summaries import Records
-from jitvendor.config.columns import derivative_names
+from collections.abc import Sequence
+
+from jitvendor.config.columns import Column, derivative_names
 from jitvendor.config.job import Output
 from jitvendor.errors import InputError
-from jitvendor.quantities import COST_TERMS
+from jitvendor.quantities import Role
 
 MOST_EXCEL_ROWS = 2**20 - 1
 
@@ -12,12 +13,12 @@ Slices = list[tuple[dict[str, str], dict[str, str]]]
 """For each slice of a long form: its labels, and the wide column behind each of its values."""
 
 
-def long_slices(form: str, columns: Records) -> Slices:
+def long_slices(form: str, columns: Sequence[Column]) -> Slices:
     if form == "costs":
-        terms = [c["name"] for c in columns if c["name"] in COST_TERMS]
+        terms = [column.name for column in columns if column.has(Role.COST_TERM)]
         return [({"term": term.removeprefix("cost_")}, {"cost": term}) for term in terms]
     if form == "derivatives":
-        pairs = [(c["of"], c["wrt"]) for c in columns if c["role"] == "derivative"]
+        pairs = [(str(c.of), str(c.wrt)) for c in columns if c.role == "derivative"]
         values = ("derivative", "elasticity")
         return [
             ({"output": y, "input": x}, dict(zip(values, derivative_names(y, x), strict=True)))
@@ -25,16 +26,16 @@ def long_slices(form: str, columns: Records) -> Slices:
         ]
     fields: dict[str, dict[str, str]] = {}
     for column in columns:
-        if material := column["material"]:
-            fields.setdefault(material, {})[column["name"][len(material) + 1 :]] = column["name"]
+        if material := column.material:
+            fields.setdefault(material, {})[column.name[len(material) + 1 :]] = column.name
     return [({"material": material}, own) for material, own in fields.items()]
 
 
-def refuse_impossible(output: Output, rows: int, columns: Records) -> None:
-    """`columns` describes those of results/; a study has none."""
+def refuse_impossible(output: Output, rows: int, columns: Sequence[Column] | None) -> None:
+    """`columns` are those of results/, or None if the run keeps no rows."""
     asked = {"long": output.long, "single_file": output.single_file, "csv": output.csv}
     for key in filter(asked.get, asked):
-        if not columns:
+        if columns is None:
             raise InputError(f"output.{key} needs rows, and only sweeps have them. Leave it out.")
     if output.csv and rows > MOST_EXCEL_ROWS:
         raise InputError(
@@ -42,7 +43,7 @@ def refuse_impossible(output: Output, rows: int, columns: Records) -> None:
             "Use fewer rows, or load the Parquet files."
         )
     for form in output.long:
-        if not long_slices(form, columns):
+        if not long_slices(form, columns or ()):
             raise InputError(
                 f"output.long has {form}, but the run has no such columns. "
                 f"Drop it, or set {'derivatives.wrt' if form == 'derivatives' else 'columns=all'}."

@@ -13,14 +13,14 @@ from jitvendor.config.job import Output
 from jitvendor.store.export_plan import Slices, long_slices
 from jitvendor.store.files import Layout, appearing_whole
 from jitvendor.store.parts import parquet_writer
-from jitvendor.store.run import Run, batches, records
+from jitvendor.store.run import Run, batches, columns_of
 
 _BATCH_CELLS = 2**22
 _KEYS = ["run_id", "scenario_id"]
 
 
 def export(run: Run, output: Output, scratch: Path) -> None:
-    layout, columns = Layout(run.path), records(run, "columns")
+    layout, columns = Layout(run.path), columns_of(run)
     step = min(2**17, max(2**10, _BATCH_CELLS // len(columns)))
     if output.single_file:
         with appearing_whole(layout.table("results"), scratch) as draft:

@@ -4,15 +4,14 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
 from jitvendor.config.job import Output, Shard
 from jitvendor.errors import InputError
-from jitvendor.runner.work import Work
+from jitvendor.runner.work import RowWork, Work
 from jitvendor.store.files import Layout
-from jitvendor.store.manifest import read_manifest, refuse_another_run, write_manifest
+from jitvendor.store.manifest import Manifest, read_manifest, refuse_another_run, write_manifest
 
 
 def manifest_lock(layout: Layout) -> FileLock:
@@ -20,7 +19,7 @@ def manifest_lock(layout: Layout) -> FileLock:
     return FileLock(layout.private / "manifest.lock")
 
 
-def inspect(layout: Layout, work: Work, output: Output) -> None:
+def inspect(layout: Layout, work: Work, manifest: Manifest, output: Output) -> None:
     """Refuse a folder that holds something else or lacks room, without touching it."""
     root = layout.root
     nearest = next(folder for folder in (root, *root.absolute().parents) if folder.exists())
@@ -36,10 +35,12 @@ def inspect(layout: Layout, work: Work, output: Output) -> None:
     # Listed first: a shard that is starting writes the manifest before anything else.
     others = nearest == root and any(entry != layout.private for entry in root.iterdir())
     if layout.manifest.exists():
-        refuse_another_run(layout, read_manifest(layout), work)
+        refuse_another_run(layout, read_manifest(layout), manifest)
     elif others:
         raise InputError(f"output.dir={root} holds other files. Choose a new or empty folder.")
 
+    if not isinstance(work, RowWork):
+        return
     finished = sum(1 for _ in layout.receipts.glob("*.npz"))
     exports = output.single_file + 3 * output.csv + len(output.long)
     needed = work.rows * work.row_bytes * (1 - finished / work.parts + exports)
@@ -76,23 +77,23 @@ def scratch_folder(layout: Layout, name: str) -> Iterator[Path]:
 
 
 @contextmanager
-def claimed(layout: Layout, work: Work, manifest: dict[str, Any], shard: Shard) -> Iterator[Path]:
+def claimed(layout: Layout, manifest: Manifest, shard: Shard) -> Iterator[Path]:
     """Start the run in the folder, or join it there. Gives this shard's scratch folder."""
     with scratch_folder(layout, f"shard-{shard.number}-of-{shard.of}") as scratch:
         with manifest_lock(layout):
             if layout.manifest.exists():
-                refuse_another_run(layout, read_manifest(layout), work)
+                refuse_another_run(layout, read_manifest(layout), manifest)
             else:
                 shutil.rmtree(layout.receipts, ignore_errors=True)
                 write_manifest(layout, manifest, scratch)
             layout.receipts.mkdir(exist_ok=True)
-            if work.columns:
+            if manifest["keeps_rows"]:
                 layout.results.mkdir(exist_ok=True)
         yield scratch
 
 
 def abandon(layout: Layout) -> None:
-    """Free the folder of a study that can never finish, for the mended command to use."""
+    """Free the folder of a run that can never finish, for the mended command to use."""
     layout.manifest.unlink(missing_ok=True)
     shutil.rmtree(layout.private, ignore_errors=True)
     with suppress(OSError):

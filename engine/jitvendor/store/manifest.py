@@ -5,42 +5,85 @@ import os
 import platform
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import jax
 import numpy as np
 import pyarrow as pa
 
 from jitvendor import __version__
+from jitvendor.config.record import as_json
 from jitvendor.errors import InputError, shorten
-from jitvendor.runner.work import Work
+from jitvendor.formulation import SWITCHES, Formulation
+from jitvendor.runner.work import RowWork, Work
 from jitvendor.store.files import FORMAT_VERSION, Layout, appearing_whole
 
 _MOST_DIFFERENCES = 5
 
 
-def new_manifest(work: Work, config: Mapping[str, Any], command: str) -> dict[str, Any]:
+class Manifest(TypedDict):
+    format_version: int
+    """As stored. An older manifest is given the keys that it lacks when it is read."""
+    complete: bool
+    run_id: str
+    task: str
+    case: str | None
+    """Its name, if the run is of one case and the name is known."""
+    rows: int
+    parts: int
+    keeps_rows: bool
+    """Whether there is a results/ folder."""
+    status_counts: dict[str, int] | None
+    columns: list[str]
+    """Those of results/."""
+    varied: dict[str, str]
+    """How each input that is not fixed varies, in words."""
+    formulas: dict[str, str]
+    """By column, the text of the formula that gives it."""
+    added: list[dict[str, Any]]
+    """The quantities that are not the model's own, as `Added` has them."""
+    tables: list[str]
+    notes: list[str]
+    command: str
+    versions: dict[str, str]
+    identity: dict[str, Any]
+    """All that decides the numbers, by config key."""
+    config: Mapping[str, Any]
+
+
+def new_manifest(work: Work, config: Mapping[str, Any], command: str) -> Manifest:
     libraries = {module.__name__: module.__version__ for module in (jax, np, pa)}
-    return {
-        "format_version": FORMAT_VERSION,
-        "complete": False,
-        "run_id": work.run_id,
-        "task": work.identity["task"],
-        "rows": work.rows,
-        "parts": work.parts,
-        "status_counts": None,
-        "columns": [column.name for column in work.columns],
-        "varied": work.varied,
-        "tables": [],
-        "notes": list(work.notes),
-        "command": command,
-        "versions": {"jitvendor": __version__, "python": platform.python_version(), **libraries},
-        "identity": work.identity,
-        "config": config,
-    }
+    keeps_rows = isinstance(work, RowWork)
+    return Manifest(
+        format_version=FORMAT_VERSION,
+        complete=False,
+        run_id=work.run_id,
+        task=work.identity["task"],
+        case=work.case,
+        rows=work.rows,
+        parts=work.parts,
+        keeps_rows=keeps_rows,
+        status_counts=None,
+        columns=[column.name for column in work.columns if keeps_rows],
+        varied=work.varied,
+        formulas=work.formulas,
+        added=[added._asdict() for added in work.catalogue.added],
+        tables=[],
+        notes=list(work.notes),
+        command=command,
+        versions={"jitvendor": __version__, "python": platform.python_version(), **libraries},
+        identity=work.identity,
+        config=as_json(config),
+    )
 
 
-def write_manifest(layout: Layout, manifest: Mapping[str, Any], scratch: Path) -> None:
+def formulation_of(manifest: Manifest) -> Formulation | None:
+    """None if the run is not of one case."""
+    rules = [manifest["identity"].get(f"formulation.{switch}") for switch in SWITCHES]
+    return Formulation(*map(str, rules)) if all(rules) else None
+
+
+def write_manifest(layout: Layout, manifest: Manifest, scratch: Path) -> None:
     with (
         appearing_whole(layout.manifest, scratch) as draft,
         draft.open("w", encoding="utf-8") as file,
@@ -50,7 +93,7 @@ def write_manifest(layout: Layout, manifest: Mapping[str, Any], scratch: Path) -
         os.fsync(file.fileno())
 
 
-def read_manifest(layout: Layout) -> dict[str, Any]:
+def read_manifest(layout: Layout) -> Manifest:
     try:
         manifest = json.loads(layout.manifest.read_bytes())
         version, _ = int(manifest["format_version"]), manifest["identity"]
@@ -67,18 +110,24 @@ def read_manifest(layout: Layout) -> dict[str, Any]:
             f"{layout.root} has format version {version}, and this jitvendor reads up to "
             f"{FORMAT_VERSION}. Upgrade jitvendor."
         )
-    return manifest
+    return _from_format_1(manifest) if version == 1 else manifest
 
 
-def refuse_another_run(layout: Layout, stored: Mapping[str, Any], work: Work) -> None:
-    theirs, ours = stored["identity"], work.identity
+def _from_format_1(manifest: Any) -> Manifest:
+    """There, every run that had columns kept its rows, and none had formulas or named its case."""
+    keeps_rows = bool(manifest.get("columns"))
+    return {"keeps_rows": keeps_rows, "case": None, "formulas": {}, "added": []} | manifest
+
+
+def refuse_another_run(layout: Layout, stored: Manifest, wanted: Manifest) -> None:
+    theirs, ours = stored["identity"], wanted["identity"]
     differences = [
         f"  {key}: {shorten(theirs.get(key, 'unset'))} there, "
         f"{shorten(ours.get(key, 'unset'))} here"
         for key in ours | theirs
         if theirs.get(key) != ours.get(key)
     ]
-    if not differences and stored["columns"] != [column.name for column in work.columns]:
+    if not differences and stored["columns"] != wanted["columns"]:
         differences = [f"  the columns that jitvendor {stored['versions']['jitvendor']} wrote"]
     if differences:
         heading = f"output.dir={layout.root} holds another run. Choose a new folder. What differs:"

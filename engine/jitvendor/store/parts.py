@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import xxhash
 
 from jitvendor.analysis.digest import Digest
-from jitvendor.runner.work import Work
+from jitvendor.runner.work import RowWork, Work
 from jitvendor.store.files import Layout, appearing_whole
 
 _SEAL = "seal"
@@ -56,9 +56,9 @@ class Parts:
     compression: str
 
     def write(self, number: int) -> int:
-        if self.work.columns:
+        if isinstance(self.work, RowWork):
             with appearing_whole(self.layout.part(number), self.scratch) as draft:
-                digest = self._write_rows(number, draft)
+                digest = self._write_rows(self.work, number, draft)
                 digest[_SEAL] = _seal(draft)
         else:
             digest = self.work.compute(number)
@@ -66,9 +66,9 @@ class Parts:
             _save(draft, digest)
         return number
 
-    def _write_rows(self, number: int, draft: Path) -> Digest:
+    def _write_rows(self, work: RowWork, number: int, draft: Path) -> Digest:
         # Statistics let a query skip row groups, which only pays on columns that follow the grid.
-        ordered = [c.name for c in self.work.columns if c.role in ("status", "input")]
+        ordered = [c.name for c in work.columns if c.role in ("status", "input")]
         ordered.append("scenario_id")
         writers: list[pq.ParquetWriter] = []
 
@@ -78,7 +78,7 @@ class Parts:
             writers[0].write_table(rows)
 
         try:
-            return self.work.compute(number, emit)
+            return work.compute(number, emit)
         finally:
             for writer in writers:
                 writer.close()
@@ -87,7 +87,7 @@ class Parts:
         """None unless the part is finished. Without `verify`, an untouched file is trusted."""
         try:
             digest = _load(self.layout.receipt(number))
-            if self.work.columns:
+            if isinstance(self.work, RowWork):
                 seal, part = digest.pop(_SEAL), self.layout.part(number)
                 touched = (part.stat().st_size, part.stat().st_mtime_ns) != (seal[0], seal[2])
                 if (verify or touched) and (_seal(part)[:2] != seal[:2]).any():

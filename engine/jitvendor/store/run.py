@@ -6,15 +6,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jitvendor.analysis.summaries import Records
+from jitvendor.config.columns import Added, Catalogue, Column
 from jitvendor.errors import InputError, listing, suggest
+from jitvendor.runner.schemas import Records
 from jitvendor.store.files import Layout
-from jitvendor.store.manifest import read_manifest
+from jitvendor.store.manifest import Manifest, read_manifest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,7 @@ class Run:
     """A run's folder."""
 
     path: Path
-    manifest: dict[str, Any] = field(repr=False)
+    manifest: Manifest = field(repr=False)
 
     @property
     def complete(self) -> bool:
@@ -36,7 +37,7 @@ class Run:
     def results(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
         """One row a scenario, in order. The rows must fit in memory; DuckDB reads any size."""
         stored = self.manifest["columns"]
-        if not stored:
+        if not self.manifest["keeps_rows"]:
             raise InputError(
                 f"task={self.manifest['task']} keeps no rows. Use .table(NAME) with one of "
                 f"{listing(self.manifest['tables'])}."
@@ -99,6 +100,14 @@ def _read(path: Path, columns: list[str] | None = None) -> pa.Table:
 def records(run: Run, name: str) -> Records:
     """A small table's rows; none if the run has no such table."""
     return _read(Layout(run.path).table(name)).to_pylist() if name in run.manifest["tables"] else []
+
+
+def columns_of(run: Run) -> list[Column]:
+    """The quantities that the run's files hold or speak of, with their roles."""
+    added = (Added(**fields) for fields in run.manifest["added"])
+    catalogue = Catalogue(run.manifest["identity"].get("materials", ()), added)
+    stored = ({k: v for k, v in row.items() if k != "run_id"} for row in records(run, "columns"))
+    return [catalogue.with_roles(Column(**row)) for row in stored]
 
 
 def batches(run: Run, rows: int, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:

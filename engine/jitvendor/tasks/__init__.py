@@ -1,1 +1,1 @@
-"""Whole jobs: the stages wired together for the command line and the Python API."""
+"""One home for each task, and one registry of them. See docs/architecture.md."""

@@ -1,56 +1,50 @@
 """Running a job into its folder: starting, resuming and finishing are one procedure."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 from jitvendor.analysis.digest import Digest, merge
-from jitvendor.config.job import Job, Output
+from jitvendor.config.job import Job
 from jitvendor.errors import InputError
-from jitvendor.report.page import render
+from jitvendor.report.presenter import Presenter
 from jitvendor.runner import cluster
 from jitvendor.runner.executors import in_threads
 from jitvendor.runner.work import Work
 from jitvendor.store import folder, tables
 from jitvendor.store.export_plan import refuse_impossible
-from jitvendor.store.files import Layout, appearing_whole
-from jitvendor.store.manifest import new_manifest, read_manifest, write_manifest
+from jitvendor.store.files import Layout
+from jitvendor.store.manifest import Manifest, new_manifest, read_manifest, write_manifest
 from jitvendor.store.parts import Parts
-from jitvendor.store.run import Run, records
-from jitvendor.tasks.plan import planned
+from jitvendor.store.run import Run
+from jitvendor.tasks.publishing import publish
 
 
-def run_job(job: Job, root: Path, config: Mapping[str, Any], command: str) -> Run:
-    layout = Layout(root)
-    if job.task == "report":
-        if job.typed:
-            raise InputError(
-                f"task=report shows a stored run, so {job.typed[0]} cannot be set. Drop it."
-            )
-        return _report_again(layout, job.output)
-    with planned(job) as work, ExitStack() as stack:
-        refuse_early(job, layout, work)
+def run_work(job: Job, root: Path, work: Work, presenter: Presenter, command: str) -> Run:
+    layout, manifest = Layout(root), new_manifest(work, job.config.values, command)
+    refuse_early(job, root, work)
+    with ExitStack() as stack:
         client = cluster.connect(job.executor, stack) if job.executor.name == "dask" else None
-        manifest = new_manifest(work, config, command)
-        scratch = stack.enter_context(folder.claimed(layout, work, manifest, job.shard))
+        scratch = stack.enter_context(folder.claimed(layout, manifest, job.shard))
         parts = Parts(Layout(root.absolute()), work, scratch.absolute(), job.output.compression)
         try:
             _compute(job, parts, _unfinished(job, parts), client)
         except InputError as error:
             if job.shard.of > 1:  # other shards may still be writing there
                 raise InputError(f"{error} Then use a new output.dir.") from None
-            if not work.columns:
+            if not manifest["keeps_rows"]:
                 folder.abandon(layout)
             raise
         with folder.manifest_lock(layout):
-            return Run(root, _finish(job, parts))
+            return Run(root, _finish(job, parts, presenter))
 
 
-def refuse_early(job: Job, layout: Layout, work: Work) -> None:
-    refuse_impossible(job.output, work.rows, [column._asdict() for column in work.columns])
-    folder.inspect(layout, work, job.output)
+def refuse_early(job: Job, root: Path, work: Work) -> None:
+    manifest = new_manifest(work, {}, "")
+    refuse_impossible(job.output, work.rows, work.columns if manifest["keeps_rows"] else None)
+    folder.inspect(Layout(root), work, manifest, job.output)
 
 
 def _unfinished(job: Job, parts: Parts) -> list[int]:
@@ -66,7 +60,7 @@ def _unfinished(job: Job, parts: Parts) -> list[int]:
         with folder.manifest_lock(layout):
             manifest = read_manifest(layout)
             if manifest["complete"]:
-                write_manifest(layout, manifest | {"complete": False}, parts.scratch)
+                write_manifest(layout, {**manifest, "complete": False}, parts.scratch)
             for number in numbers if started else ():
                 parts.discard(number)
     return numbers
@@ -90,7 +84,7 @@ def _compute(job: Job, parts: Parts, numbers: list[int], client: Any) -> None:
                 bar.update()
 
 
-def _finish(job: Job, parts: Parts) -> dict[str, Any]:
+def _finish(job: Job, parts: Parts, presenter: Presenter) -> Manifest:
     """Once every shard's parts are there, write the rest, and the manifest last."""
     layout, work = parts.layout, parts.work
     manifest = read_manifest(layout)
@@ -106,10 +100,10 @@ def _finish(job: Job, parts: Parts) -> dict[str, Any]:
 
     digest = merge(digests())
     if lacking:
-        manifest |= {"complete": False}
+        manifest["complete"] = False
     else:
         outcome = work.finish(digest)
-        small = tables.descriptions(work, job.catalogue) | outcome.tables
+        small = tables.descriptions(work, manifest) | outcome.tables
         for name, rows in small.items():
             tables.write_table(layout, name, rows, work.run_id, parts.scratch)
         manifest |= {
@@ -118,30 +112,6 @@ def _finish(job: Job, parts: Parts) -> dict[str, Any]:
             "tables": list(small),
             "notes": [*work.notes, *outcome.notes],
         }
-        _present(Run(layout.root, manifest), job.output, parts.scratch)
+        publish(Run(layout.root, manifest), presenter, job.output, parts.scratch)
     write_manifest(layout, manifest, parts.scratch)
     return manifest
-
-
-def _present(run: Run, output: Output, scratch: Path) -> None:
-    if output.long or output.single_file or output.csv:
-        from jitvendor.store.exports import export
-
-        export(run, output, scratch)
-    if output.report:
-        with appearing_whole(Layout(run.path).report, scratch) as draft:
-            draft.write_text(render(run), encoding="utf-8")
-
-
-def _report_again(layout: Layout, output: Output) -> Run:
-    run = Run(layout.root, read_manifest(layout))
-    if not run.complete:
-        raise InputError(
-            f"output.dir={layout.root} holds an unfinished run. Finish it first, by adding that "
-            f"output.dir to: {run.manifest['command']}"
-        )
-    columns = records(run, "columns") if run.manifest["columns"] else []
-    refuse_impossible(output, run.manifest["rows"], columns)
-    with folder.scratch_folder(layout, "report") as scratch:
-        _present(run, output, scratch)
-    return run

@@ -1,0 +1,42 @@
+"""A config key that belongs to a task."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from jitvendor.config.section import Section
+
+if TYPE_CHECKING:
+    from jitvendor.config.job import Job
+
+Setting = TypeVar("Setting")
+
+TASK_SECTION = "analysis"
+"""A task may declare keys here that conf/config.yaml does not list."""
+
+
+@dataclass(frozen=True)
+class Key(Generic[Setting]):
+    name: str
+    """In full, as in `analysis.levels`."""
+    read: Callable[[Section, str, "Job"], Setting]
+    """Validates the value, given its section and its name there."""
+    default: Any = None
+    """For where the config has no value, or null."""
+
+    def value(self, job: "Job") -> Setting:
+        path, _, name = self.name.rpartition(".")
+        given = (job.config.section(path) if path else job.config).values.get(name)
+        return self.read(Section({name: self.default if given is None else given}, path), name, job)
+
+
+def outputs_key(*default: str) -> Key[tuple[str, ...]]:
+    """`analysis.outputs`, with the results that a task explains unless it is told which."""
+
+    def read(section: Section, name: str, job: "Job") -> tuple[str, ...]:
+        results = job.catalogue.results
+        if not (outputs := section.names(name, results, results)):
+            raise section.refusal(name, "a list of results such as [total_cost]")
+        return outputs
+
+    return Key(f"{TASK_SECTION}.outputs", read, default)

@@ -1,0 +1,26 @@
+"""Every task by name. A task is imported only when it is asked for, to keep start-up short."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from jitvendor.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from jitvendor.tasks.task import Task
+
+TASKS = {
+    "sweep": "jitvendor.tasks.sweep.task:SweepTask",
+    "reproduce": "jitvendor.tasks.reproduce.task:ReproduceTask",
+    "switches": "jitvendor.tasks.switches.task:SwitchesTask",
+    "sobol": "jitvendor.tasks.studies.sobol:SobolTask",
+    "morris": "jitvendor.tasks.studies.morris:MorrisTask",
+    "dgsm": "jitvendor.tasks.studies.dgsm:DgsmTask",
+    "report": "jitvendor.tasks.report:ReportTask",
+}
+
+
+def task_named(name: str) -> "Task":
+    if name not in TASKS:
+        raise InputError(f"task={name} is unknown. {suggest(name, TASKS)}")
+    module, _, task = TASKS[name].partition(":")
+    return getattr(import_module(module), task)()

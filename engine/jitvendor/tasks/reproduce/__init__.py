@@ -1,0 +1,1 @@
+"""task=reproduce: the printed figures of the paper beside ours."""

@@ -1,0 +1,103 @@
+"""The reproduction as a task, with its sentences, tables and charts."""
+
+from collections.abc import Iterable, Iterator
+
+from jitvendor.config.job import Job
+from jitvendor.design.table import ScenarioTable
+from jitvendor.formulation import SWITCHES
+from jitvendor.report.facts import Facts
+from jitvendor.report.figures import COLOURS, Figure, Section, axis, figure, input_axis
+from jitvendor.report.listing import Listing
+from jitvendor.report.wording import number
+from jitvendor.runner.schemas import grouped
+from jitvendor.tasks.reproduce.work import TABLES, Reproduction
+from jitvendor.tasks.task import RUNNING, ComputingTask
+
+
+class ReproduceTask(ComputingTask):
+    # The inputs are read only to say so if they are not the paper's.
+    reads = ("params", "materials", *RUNNING)
+    tables = TABLES
+
+    def work(self, job: Job, table: ScenarioTable | None) -> Reproduction:
+        return Reproduction(job)
+
+    def title(self, facts: Facts) -> str:
+        return "The paper's tables, reproduced"
+
+    def findings(self, facts: Facts) -> Iterable[str]:
+        rows = facts.table("reproduction")
+        agreeing = sum(row["agrees"] for row in rows)
+        yield f"{agreeing} of the paper's {len(rows)} printed figures agree to the printed digit."
+
+    def listings(self, facts: Facts) -> Iterable[Listing]:
+        return [_reproduction(facts), _corrections(facts)]
+
+    def sections(self, facts: Facts) -> Iterable[Section]:
+        return _table_4(facts)
+
+
+def _reproduction(facts: Facts) -> Listing:
+    rows = [
+        [
+            *(row[key] for key in ("table", "case")),
+            f"{row['theta']:g}",
+            row["figure"],
+            *(number(row[key], 8) for key in ("printed", "computed", "agrees")),
+            "/".join(row[switch] for switch in SWITCHES),
+            row["note"] or "",
+        ]
+        for row in facts.table("reproduction")
+    ]
+    header = [
+        "table",
+        "case",
+        "θ",
+        "figure",
+        "printed",
+        "computed",
+        "agrees",
+        "order/run time/costing",
+        "note",
+    ]
+    return Listing("Printed beside computed", header, rows, (0, 1, 3, 6, 7, 8))
+
+
+def _corrections(facts: Facts) -> Listing:
+    names = ["order_quantity", "total_cost", "wholesale_price"]
+    rows = [
+        [row["change"], *(f"{row[n]:,.2f}" for n in names)] for row in facts.table("corrections")
+    ]
+    return Listing(
+        "example2 from published to corrected, a switch at a time", ["step", *names], rows
+    )
+
+
+def _table_4(facts: Facts) -> Iterator[Section]:
+    table = sorted(
+        (r for r in facts.table("reproduction") if r["table"] == "4"), key=lambda r: r["theta"]
+    )
+    by_figure = grouped(table, "figure")
+
+    def comparison(name: str, symbol: str) -> Figure:
+        thetas = [row["theta"] for row in by_figure[name]]
+        ring = {"symbol": "circle-open", "size": 10, "color": COLOURS[1], "line": {"width": 2}}
+        looks = {
+            "computed": {"mode": "lines", "line": {"color": COLOURS[0]}},
+            "printed": {"mode": "markers", "marker": ring},
+        }
+        traces = [
+            {
+                "x": thetas,
+                "y": [row[key] for row in by_figure[name]],
+                "name": key,
+                "showlegend": True,
+            }
+            | look
+            for key, look in looks.items()
+        ]
+        return figure(traces, input_axis("theta (θ)", thetas), axis(f"{name} ({symbol})"))
+
+    symbols = {"total_cost": "TC", "wholesale_price": "Cp", "order_quantity": "Q"}
+    caption = "The paper's Figure 3: example2 in the published formulation."
+    yield Section("Table 4", caption, [comparison(*pair) for pair in symbols.items()])

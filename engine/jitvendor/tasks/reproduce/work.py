@@ -1,0 +1,55 @@
+"""The paper's tables from the shipped cases."""
+
+from functools import cache
+
+import jax
+import jax.numpy as jnp
+
+from jitvendor.analysis.digest import Digest
+from jitvendor.analysis.outputs import Outputs
+from jitvendor.config.compose import compose
+from jitvendor.config.job import Job, parse_job
+from jitvendor.formulation import SWITCHES, Formulation
+from jitvendor.quantities import Status
+from jitvendor.runner.schemas import as_table, schema
+from jitvendor.runner.work import Outcome, Work
+from jitvendor.tasks.reproduce.paper import corrections, reproduction
+
+TABLES = {
+    "reproduction": schema(
+        "table case theta:float64 figure printed:float64 computed:float64 agrees:bool note",
+        *SWITCHES,
+    ),
+    "corrections": schema(
+        "step:int64 change",
+        *SWITCHES,
+        "order_quantity:float64 total_cost:float64 wholesale_price:float64",
+    ),
+}
+
+
+class Reproduction(Work):
+    def __init__(self, job: Job) -> None:
+        cases = {name: parse_job(compose([f"case={name}"])) for name in ("example1", "example2")}
+
+        @cache
+        def solve(name: str, theta: float, formulation: Formulation) -> dict[str, float]:
+            case = cases[name]
+            outputs = Outputs(case.catalogue.materials, formulation, case.columns, checks=True)
+            # So few scenarios run sooner op by op than compiled for each formulation.
+            with jax.enable_x64():
+                row = outputs(jax.tree.map(jnp.float64, case.fixed | {"theta": theta}))
+            return {column: float(value) for column, value in row.items()}
+
+        found = {"reproduction": reproduction(solve), "corrections": corrections(solve)}
+        self.tables = {name: as_table(TABLES[name], rows) for name, rows in found.items()}
+        notes = []
+        if all(job.inputs != case.inputs for case in cases.values()):
+            notes = ["task=reproduce uses the paper's own inputs, not the ones given."]
+        super().__init__(job, rows=solve.cache_info().currsize, notes=notes, uses_case=False)
+
+    def compute(self, part: int) -> Digest:
+        return {}
+
+    def finish(self, digest: Digest) -> Outcome:
+        return Outcome(self.tables, {Status.ok.name: self.rows}, [])

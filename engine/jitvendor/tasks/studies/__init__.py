@@ -1,0 +1,1 @@
+"""Global sensitivity studies: one file for each method, and what they all share."""

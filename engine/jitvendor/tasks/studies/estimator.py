@@ -1,0 +1,94 @@
+"""What the global sensitivity estimators share: streaming sums, and intervals from replicates.
+
+A study is 16 independently scrambled point sets. Every measure is a function of sample means, so
+only sums are kept. Its interval is the jackknife over the replicates, which, unlike a bootstrap
+over single points, is valid for quasi-random points and narrows as fast as their error does.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from jitvendor.config.values import Varied
+from jitvendor.runner.schemas import Records
+
+REPLICATES = 16
+WIDEST_INTERVAL = 0.1
+_STUDENT_T = 2.131449545559776  # the 97.5% point with 15 degrees of freedom
+
+Arrays: TypeAlias = dict[str, np.ndarray]
+Evaluate: TypeAlias = Callable[[Arrays], Arrays]
+"""Inputs to outputs, each of shape (replicates, points). Results come back centred."""
+Measure: TypeAlias = tuple[str, str | None, str | None]
+"""The measure's name, its input and its second input."""
+
+
+class Estimator(ABC):
+    differentiated: tuple[str, ...] = ()
+    """The inputs in which it needs the outputs' derivatives."""
+
+    def __init__(
+        self,
+        varied: dict[str, Varied],
+        outputs: tuple[str, ...],
+        dimensions: int,
+        evaluations: int,
+        settings: dict[str, Any] | None = None,
+    ) -> None:
+        """
+        dimensions: how many random numbers make one sample.
+        evaluations: how many scenarios are evaluated for one sample.
+        settings: its own config keys that decide the numbers.
+        """
+        self.varied, self.outputs, self.settings = varied, outputs, settings or {}
+        self.dimensions, self.evaluations = dimensions, evaluations
+
+    @abstractmethod
+    def sums(self, points: np.ndarray, evaluate: Evaluate) -> dict[str, Arrays]:
+        """By output, sums over the last axis of `points`, with the replicate as first axis."""
+
+    @abstractmethod
+    def measures(self, means: Arrays) -> dict[Measure, float]:
+        """One output's measures, from those sums over the number of samples."""
+
+    @abstractmethod
+    def imprecision(self, rows: Records) -> float:
+        """The widest interval that matters, on a scale where 1 is everything."""
+
+    def notes(self, output: str, rows: Records) -> list[str]:
+        """What the reader should know about one output's estimates."""
+        return []
+
+    def draw(self, points: np.ndarray) -> Arrays:
+        pairs = zip(self.varied.items(), points, strict=False)
+        return {name: varied.quantile(share) for (name, varied), share in pairs}
+
+    def by_input(self, measure: str, values: np.ndarray) -> dict[Measure, float]:
+        return {(measure, name, None): v for name, v in zip(self.varied, values, strict=True)}
+
+    def rows(self, sums: Arrays, samples: int) -> Iterator[dict[str, Any]]:
+        totals = {name: values.sum(axis=0) for name, values in sums.items()}
+        rest = samples - samples // REPLICATES
+        with np.errstate(all="ignore"):
+            measures = self.measures({name: total / samples for name, total in totals.items()})
+            without_one = [
+                list(self.measures({n: (totals[n] - sums[n][r]) / rest for n in sums}).values())
+                for r in range(REPLICATES)
+            ]
+            reach = _STUDENT_T * np.sqrt((REPLICATES - 1) * np.var(without_one, axis=0))
+        for ((measure, first, second), value), half in zip(measures.items(), reach, strict=True):
+            ends = {"value": value, "low": value - half, "high": value + half}
+            numbers = {key: float(end) if math.isfinite(end) else None for key, end in ends.items()}
+            yield {"input": first, "input2": second, "measure": measure, **numbers}
+
+
+def dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Sums of products along the points."""
+    return np.einsum("...p,...p->...", left, right)
+
+
+def width(row: dict[str, Any]) -> float:
+    return 0.0 if row["low"] is None else row["high"] - row["low"]

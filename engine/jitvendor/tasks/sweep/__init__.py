@@ -1,0 +1,1 @@
+"""task=sweep: one row of results for each scenario, and exact summaries of them."""

@@ -1,0 +1,55 @@
+"""The sweep as a task."""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+from jitvendor.config.distributions import Distribution
+from jitvendor.config.job import Job
+from jitvendor.design.table import ScenarioTable
+from jitvendor.report.facts import Facts
+from jitvendor.report.figures import Section
+from jitvendor.report.listing import Listing
+from jitvendor.tasks.sweep import findings, listings
+from jitvendor.tasks.sweep.charts import sweep_sections
+from jitvendor.tasks.sweep.facts import SweepFacts
+from jitvendor.tasks.sweep.summaries import TABLES
+from jitvendor.tasks.sweep.work import Sweep
+from jitvendor.tasks.task import MODEL, RUNNING, SAMPLING, TABLE, ComputingTask
+
+ROWS = ("columns", "checks", "derivatives", "output")
+"""The keys that say what a row holds and how it is stored."""
+
+
+class SweepTask(ComputingTask):
+    reads: ClassVar[tuple[str, ...]] = (*MODEL, *SAMPLING, *TABLE, *ROWS, *RUNNING)
+    tables = TABLES
+
+    def idle_keys(self, job: Job) -> dict[str, str]:
+        drawn = any(isinstance(value, Distribution) for value in job.inputs.values())
+        unsampled = dict.fromkeys(() if drawn else SAMPLING, "no input has a distribution")
+        return super().idle_keys(job) | unsampled
+
+    def work(self, job: Job, table: ScenarioTable | None) -> Sweep:
+        return Sweep(job, table)
+
+    def title(self, facts: Facts) -> str:
+        return "One scenario" if facts.rows == 1 else "Sweep"
+
+    def findings(self, facts: Facts) -> Iterable[str]:
+        swept = SweepFacts(facts.run)
+        yield from swept.what_varies()
+        yield from findings.on_cost(swept)
+        yield from findings.on_elasticities(swept)
+        yield from self.on_deliveries(swept)
+        yield from findings.on_statuses(swept)
+        yield from findings.on_checks(swept)
+
+    def on_deliveries(self, facts: SweepFacts) -> Iterable[str]:
+        return findings.on_deliveries(facts)
+
+    def listings(self, facts: Facts) -> Iterable[Listing]:
+        swept = SweepFacts(facts.run)
+        return [*listings.of_the_rows(swept), *listings.of_elasticities(swept)]
+
+    def sections(self, facts: Facts) -> Iterable[Section]:
+        return sweep_sections(SweepFacts(facts.run))

@@ -1,0 +1,80 @@
+"""The search for switch points as a task: a sweep's report, with the switches in front."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from jitvendor.config.job import Job
+from jitvendor.design.table import ScenarioTable
+from jitvendor.errors import listing
+from jitvendor.report.facts import Facts
+from jitvendor.report.figures import Section
+from jitvendor.report.listing import Listing
+from jitvendor.runner.schemas import grouped
+from jitvendor.tasks.sweep import listings
+from jitvendor.tasks.sweep.charts import DASHES, staircase_of, sweep_sections
+from jitvendor.tasks.sweep.facts import SweepFacts
+from jitvendor.tasks.sweep.task import ROWS, SweepTask
+from jitvendor.tasks.switches.work import SWITCHES_TABLE, Switches
+from jitvendor.tasks.task import MODEL, RUNNING
+
+
+class SwitchesTask(SweepTask):
+    reads = (*MODEL, *ROWS, *RUNNING)
+    tables = SweepTask.tables | {"switches": SWITCHES_TABLE}
+
+    def work(self, job: Job, table: ScenarioTable | None) -> Switches:
+        return Switches(job)
+
+    def title(self, facts: Facts) -> str:
+        return "Switch points"
+
+    def on_deliveries(self, facts: SweepFacts) -> Iterable[str]:
+        moves = [
+            f"{row['material']} from {row['deliveries_before']} to {row['deliveries_after']} at "
+            f"{row['input']} = {row['at']:.9g}"
+            for row in facts.table("switches")
+            if row["status_before"] == row["status_after"]
+        ]
+        yield f"The best deliveries change: {listing(moves, 4)}." if moves else "No best n changes."
+
+    def listings(self, facts: Facts) -> Iterable[Listing]:
+        swept = SweepFacts(facts.run)
+        return [*listings.of_the_rows(swept), _switches(facts), *listings.of_elasticities(swept)]
+
+    def sections(self, facts: Facts) -> Iterable[Section]:
+        swept = SweepFacts(facts.run)
+        return [*_switch_points(swept), *sweep_sections(swept, staircase=False)]
+
+
+def _switches(facts: Facts) -> Listing:
+    def side(row: dict[str, Any], when: str) -> str:
+        return str(row[f"status_{when}"] if (count := row[f"deliveries_{when}"]) is None else count)
+
+    rows = [
+        [row["material"], f"{row['at']:.11g}", side(row, "before"), side(row, "after")]
+        for row in facts.table("switches")
+    ]
+    return Listing(
+        "Switch points", ["material", next(iter(facts.varied), ""), "before", "after"], rows
+    )
+
+
+def _switch_points(facts: SweepFacts) -> Iterator[Section]:
+    if by_material := grouped(facts.table("switches"), "material"):
+        (name,) = facts.varied
+        low, high = facts.summary[name]["min"], facts.summary[name]["max"]
+        lines = {}
+        for material, rows in by_material.items():
+            x, y = [low], [rows[0]["deliveries_before"]]
+            for row in rows:
+                x += [row["at"], row["at"]]
+                y += [row["deliveries_before"], row["deliveries_after"]]
+            lines[material] = [*x, high], [*y, y[-1]]
+        caption = "Each step is a place where a gradient stops telling the truth."
+        if len(lines) > len(DASHES):
+            caption += f" Only the first {len(DASHES)} materials are drawn."
+        yield Section(
+            "Where the best deliveries switch",
+            caption,
+            [staircase_of(facts, name, lines, "linear")],
+        )
