@@ -12,7 +12,8 @@ from jitvendor.design.sampling import rounded_up, unit_points
 class Draws:
     def __init__(self, job: Job) -> None:
         self.drawn = {k: v for k, v in job.varied.items() if isinstance(v, Distribution)}
-        sampling, self.notes = job.sampling, []
+        sampling = job.sampling
+        self.notes: list[str] = []
         if self.drawn and sampling.sampler == "sobol":
             sampling, self.notes = rounded_up(sampling)
         self.samples = sampling.samples if self.drawn else 1
