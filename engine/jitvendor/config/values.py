@@ -137,11 +137,11 @@ def _parse_form(given: str, text: str, domain: Domain) -> Varied:
         raise InputError(f"{given} is no range or distribution. Did you mean {form}?")
     if kind == "list":
         return _parse_list(given, fields)
+    if kind in distributions.FORMS:
+        return make_distribution(given, kind, [_number(given, field) for field in fields], domain)
     if len(fields) != FORMS[kind].count(":"):
         raise InputError(f"{given} is malformed. Write {FORMS[kind]}.")
     values = [_number(given, field) for field in fields]
-    if kind in distributions.FORMS:
-        return make_distribution(given, kind, values, domain)
     if kind == "range":
         return _hydra_range(given, *values)
     if kind == "int":
