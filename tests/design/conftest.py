@@ -4,8 +4,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pytest
 
-from jitvendor.api.cases import config_for
-from jitvendor.config.job import parse_job
+from jitvendor.api.cases import job_for
 from jitvendor.design.reading.staging import read_scenarios
 from support import DATA
 
@@ -24,11 +23,11 @@ class Staged(NamedTuple):
 def stage(tmp_path_factory):
     """Reads a table and solves nothing. Text with a line break is the content of a CSV file."""
 
-    def read(table, inputs=None, formulation="corrected", **options):
+    def read(table, inputs=None, formulation="corrected", case="example2", **options):
         if isinstance(table, str) and "\n" in table:
             Path("table.csv").write_text(table, "utf-8")
             table = "table.csv"
-        job = parse_job(config_for("example2", inputs, formulation, scenarios=table, **options))
+        job = job_for("sweep", case, inputs, formulation, scenarios=table, **options)
         found = read_scenarios(job, tmp_path_factory.mktemp("scratch"))
         rows = pa.ipc.open_file(found.path).read_all().select([*found.carried, *found.ranges])
         columns = {

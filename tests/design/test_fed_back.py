@@ -34,6 +34,8 @@ def test_each_form_draws_one_note_that_names_what_differs(stage, run):
         (note,) = stage(run / form, {"l2": 0.3}, "published").notes
         assert "had formulation=corrected, and this one has formulation=published" in note
         assert "differ: l2 (0.6 there, 0.3 here)." in note
+    (note,) = stage(run, case="example1").notes
+    assert "had case=example2, and this one has case=example1" in note
     frame = rows_of(run).assign(sample_id=0, l1_factor=1.0)
     (note,) = stage(frame).notes
     assert "frozen" in note and "may differ" in note
@@ -60,6 +62,14 @@ def test_decisions_alone_are_solved_again_even_if_the_case_gives_them(cli):
     case = jitvendor.load_case().replace(order_quantity=600)
     rows = jitvendor.sweep(case, scenarios="t.csv", table_decisions="optimal")
     assert list(rows.order_quantity) == pytest.approx([best, best], rel=1e-13)
+
+
+def test_factors_and_own_costs_of_the_earlier_run(stage):
+    own = {"extra_costs": {"fee": "100"}, "report": False}
+    jitvendor.sweep_to_folder("run", inputs={"theta": ["1x", "2x"]}, **own)
+    found = stage("run")
+    assert found.columns["theta"] == [0.01, 0.02]
+    assert len(found.notes) == 1 and "It had cost_fee, which this run lacks." in found.said
 
 
 def test_no_deliveries_of_an_unused_material_are_valid(stage):

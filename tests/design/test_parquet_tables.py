@@ -50,6 +50,8 @@ def test_an_index_that_no_longer_fits_its_rows(stage, faults):
     pq.write_table(pq.read_table(faults / "idx_input.parquet").slice(1), "t.parquet")
     with pytest.raises(InputError, match="index 'demand_mean' does not fit"):
         stage("t.parquet")
+    pq.write_table(pa.table({"theta": THETA}, metadata={"pandas": "[1]"}), "t.parquet")
+    assert "an index may be lost" in stage("t.parquet").said
 
 
 def test_identifiers_and_durations_keep_their_meaning(stage):

@@ -202,6 +202,28 @@ def test_the_values_that_fill_empty_cells_are_in_the_fingerprint(stage):
     assert fingerprint() == fingerprint(l1=0.9) != fingerprint(theta=0.02)
 
 
+def test_an_empty_cell_follows_the_column_that_the_case_ties_it_to(stage):
+    found = stage("l2,l3,sku\n0.2,,a\n0.2,0.5,b\n,,c\n", {"l3": "${params.l2}"}, table_blank="case")
+    assert found.columns["l3"] == [0.2, 0.5, 0.6]
+
+
+def test_a_column_is_the_base_of_its_formula():
+    table = pd.DataFrame({"theta": [0.02, None, 7], "theta_factor": 5, "theta_base": 0.3})
+    with pytest.warns(UserWarning) as caught:
+        rows = jitvendor.sweep(inputs={"theta": "2x"}, scenarios=table, table_blank="case")
+    assert list(rows.theta[:2]) == [0.04, 0.02] and rows.status[2] == "invalid_input"
+    assert "Row 3, column theta: 7 must be" in str(caught[-1].message)
+
+
+def test_a_users_own_input_may_be_any_number(stage):
+    own = {"extra_inputs": {"price": 1.5}, "extra_costs": {"rebate": "price"}}
+    content = "price,cost_rebate,\n-2,1,x\n($3),1,\n,1,\noptimal,1,\n"
+    found = stage(content, table_blank="case", **own)
+    assert found.columns["price"][:3] == [-2, -3, 1.5]
+    assert len(found.notes) == 2 and "carried as table_cost_rebate" in found.notes[0]
+    assert "'optimal' is not a number" in found.notes[1]
+
+
 def test_names_that_runs_use_are_not_taken_by_a_table(stage):
     columns = stage("sample_id,product_row,theta\n1,2,0\n").columns
     assert list(columns) == ["table_sample_id", "table_product_row", "theta"]

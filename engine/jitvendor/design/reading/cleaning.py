@@ -30,8 +30,11 @@ class Roles(NamedTuple):
 
 def case_value(job: Job, name: str) -> float:
     """What an input is where the table does not say. NaN if that is not one number."""
-    value = job.inputs[name]
-    return LEFT_OPTIMAL if value is None else value if isinstance(value, float) else np.nan
+    target = job.table_target(name)
+    value = job.inputs[target]
+    if value is None and job.catalogue.inputs[target].is_decision:
+        return LEFT_OPTIMAL
+    return value if isinstance(value, float) else np.nan
 
 
 class Cleaning:
@@ -42,16 +45,17 @@ class Cleaning:
         self.readers = {
             name: NumberReader(mark, bool(job.table.decimal)) for name, mark in marks.items()
         }
-        self.ranges = dict.fromkeys([*roles.inputs, *roles.optimal], (np.inf, -np.inf))
+        self._targets = {name: job.table_target(name) for name in roles.inputs}
+        self.ranges = dict.fromkeys([*self._targets.values(), *roles.optimal], (np.inf, -np.inf))
         self.types: dict[str, str] = {}
         self.filled: set[str] = set()
         """The carried columns that hold anything."""
-        self.from_case: dict[str, float] = {}
-        """The case's values that stand in for empty cells."""
+        self.stand_ins: dict[str, str] = {}
+        """By input, the case's value or the other input that has filled its empty cells."""
         self.ends: list[int] = []
         self._faults: list[str] = []
         self._invalid_rows = 0
-        self._blank_told = False
+        self._blank_told = job.table.blank == "case"
         self._totals = Totals()
         self._percentages = {name: Percentages() for name in roles.inputs}
 
@@ -98,20 +102,24 @@ class Cleaning:
         return notes + self._totals.notes()
 
     def _clean(self, batch: RawBatch) -> pa.RecordBatch:
-        staged, outside = {name: self._numbers(name, batch) for name in self.roles.inputs}, {}
-        self._leave_unbought_optimal(staged)
-        for name, values in staged.items():
-            entry = self.job.catalogue.inputs[name]
+        read = {name: self._numbers(name, batch) for name in self.roles.inputs}
+        if self.job.table.blank == "case":
+            read = {name: self._without_blanks(name, batch, read) for name in read}
+        self._leave_unbought_optimal(read)
+        staged, outside = {}, {}
+        for name, target in self._targets.items():
+            values, entry = read[name], self.job.catalogue.inputs[target]
             with np.errstate(invalid="ignore"):
                 inside = entry.about.domain.contains(values)
-            low, high = self.ranges[name]
-            self.ranges[name] = values[inside].min(initial=low), values[inside].max(initial=high)
+            low, high = self.ranges[target]
+            valid = values[inside]
+            self.ranges[target] = valid.min(initial=low), valid.max(initial=high)
             outside[name] = ~inside & ~(entry.is_decision & (values == LEFT_OPTIMAL))
-            staged[name] = values + 0.0
+            staged[target] = values + 0.0
         invalid = np.any([np.zeros(len(batch.rows), bool), *outside.values()], axis=0)
         for at in np.flatnonzero(invalid)[: MOST_NAMED_CELLS - len(self._faults)]:
             name = next(name for name, flags in outside.items() if flags[at])
-            self._faults.append(self._fault(name, batch, at, staged[name][at]))
+            self._faults.append(self._fault(name, batch, at, read[name][at]))
         self._invalid_rows += int(invalid.sum())
 
         carried = {name: batch.columns[at] for name, at in self.roles.carried.items()}
@@ -128,23 +136,35 @@ class Cleaning:
         cells = batch.columns[self.roles.inputs[name]]
         if cells.type in (pa.float64(), pa.int64()):
             typed = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            values = np.where(np.isfinite(typed), typed, np.nan)
-        else:
-            values = self.readers[name].read(cells.cast(pa.string()), batch.rows)
-            self._percentages[name].watch(batch.rows, cells.cast(pa.string()), values)
-        if self.job.table.blank == "case" and (blank := _is_blank(cells)).any():
-            self.from_case[name] = case_value(self.job, name)
-            return np.where(blank, self.from_case[name], values)
+            return np.where(np.isfinite(typed), typed, np.nan)
+        values = self.readers[name].read(cells.cast(pa.string()), batch.rows)
+        self._percentages[name].watch(batch.rows, cells.cast(pa.string()), values)
         return values
 
-    def _leave_unbought_optimal(self, staged: dict[str, np.ndarray]) -> None:
+    def _without_blanks(
+        self, name: str, batch: RawBatch, read: dict[str, np.ndarray]
+    ) -> np.ndarray:
+        blank = _is_blank(batch.columns[self.roles.inputs[name]])
+        if not blank.any():
+            return read[name]
+        value, ties = case_value(self.job, name), self.job.given.ties
+        source = ties.get(name)
+        while source and source not in read:
+            source = ties.get(source)
+        if source and not np.isnan(value):  # the case ties it to another of the table's columns
+            self.stand_ins[name] = source
+            return np.where(blank, self._without_blanks(source, batch, read), read[name])
+        self.stand_ins[name] = "optimal" if value == LEFT_OPTIMAL else str(value)
+        return np.where(blank, value, read[name])
+
+    def _leave_unbought_optimal(self, read: dict[str, np.ndarray]) -> None:
         """Results show 0 deliveries of a material that is not used, which no one could give."""
-        for material in self.job.catalogue.materials:
-            deliveries, usage = f"{material}_deliveries", f"{material}_usage"
-            if deliveries in staged:
-                unused = staged.get(usage, case_value(self.job, usage)) == 0
-                if (unbought := unused & (staged[deliveries] == 0)).any():
-                    staged[deliveries] = np.where(unbought, LEFT_OPTIMAL, staged[deliveries])
+        for material, deliveries in self.job.catalogue.decisions_of_materials().items():
+            if deliveries in read:
+                usage = f"{material}_usage"
+                unused = read.get(usage, case_value(self.job, usage)) == 0
+                if (unbought := unused & (read[deliveries] == 0)).any():
+                    read[deliveries] = np.where(unbought, LEFT_OPTIMAL, read[deliveries])
                     self.raw.remarks.revised = True
 
     def _fault(self, name: str, batch: RawBatch, at: int, value: float) -> str:

@@ -26,8 +26,11 @@ class Headings:
     def __init__(self, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
         self._taken = {*catalogue.inputs, *catalogue.results, *catalogue.checks, *_KEY_COLUMNS}
+        derived = catalogue.names_of("base", "factor")
+        self.settable = {n: entry for n, entry in catalogue.inputs.items() if n not in derived}
+        """The inputs that a heading can name. A formula's base is set under its input's name."""
         self._spellings: dict[str, str] = {}
-        for name, entry in catalogue.inputs.items():
+        for name, entry in self.settable.items():
             symbol = entry.about.symbol
             spellings = [name, entry.key, name + symbol, symbol + name]
             # P, K or Q could mean anything in a user's table, and so could a bare μ.
@@ -36,7 +39,7 @@ class Headings:
             self._spellings |= dict.fromkeys(map(squash, spellings), name)
 
     def input_named(self, heading: str) -> str | None:
-        exact = heading in self.catalogue.inputs
+        exact = heading in self.settable
         return heading if exact else self._spellings.get(squash(heading))
 
     def count_inputs(self, cells: Iterable[str]) -> int:

@@ -21,7 +21,7 @@ _COSTS_OF_EITHER = {"holding_cost", "unit_cost"}
 class Layout:
     def __init__(self, headings: Headings) -> None:
         self.headings = headings
-        self.meanings = Meanings(headings.catalogue)
+        self.meanings = Meanings(headings)
 
     def header_among(self, source: str, rows: Rows) -> int:
         """The first of the rows that name the most inputs. What is above it must be a title."""

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from jitvendor.config.columns import Catalogue, Declared
-from jitvendor.design.reading.headers import safe_name, squash
+from jitvendor.config.columns import Declared
+from jitvendor.design.reading.headers import Headings, safe_name, squash
 from jitvendor.errors import nearest
 from jitvendor.quantities import MATERIAL_INPUTS
 
@@ -91,22 +91,22 @@ def _terms(entry: Declared) -> Iterator[str]:
 
 
 class Meanings:
-    def __init__(self, catalogue: Catalogue) -> None:
-        self.catalogue = catalogue
+    def __init__(self, headings: Headings) -> None:
+        self._inputs, self._materials = headings.settable, headings.catalogue.materials
         self._spell_checks = 0
         self._phrases: dict[frozenset[str], str] = {}
-        for name, entry in catalogue.inputs.items():
+        for name, entry in self._inputs.items():
             for words in filter(None, map(_words, _terms(entry))):
                 self._phrases.setdefault(words | _words(entry.material or ""), name)
                 self._phrases.setdefault(words, name)
         self._symbols = {
             entry.about.symbol: name
-            for name, entry in reversed(catalogue.inputs.items())
+            for name, entry in reversed(self._inputs.items())
             if entry.about.symbol
         }
         self._spelled_out = {
             safe_name(term): name
-            for name, entry in catalogue.inputs.items()
+            for name, entry in self._inputs.items()
             for term in ([] if entry.material else _terms(entry))
         }
 
@@ -121,7 +121,7 @@ class Meanings:
         name, words = safe_name(heading), _words(re.sub(r"\(.*\)|\[.*\]", "", heading))
         if exact := self._symbols.get(heading.strip()) or self._phrases.get(words):
             return exact
-        for candidate in self.catalogue.inputs:
+        for candidate in self._inputs:
             if name.startswith(f"{candidate}_") or name.endswith(f"_{candidate}"):
                 return candidate
         if (words := _words(heading)) & _LABEL_WORDS:
@@ -133,7 +133,7 @@ class Meanings:
         return self._misspelt(name) if self._spell_checks <= _MOST_SPELL_CHECKS else None
 
     def _misspelt(self, name: str) -> str | None:
-        if meant := nearest(name, self.catalogue.inputs, cutoff=0.8):
+        if meant := nearest(name, self._inputs, cutoff=0.8):
             return meant
         term = len(name) > 8 and nearest(name, self._spelled_out, cutoff=0.9)
         return self._spelled_out[term] if term else None
@@ -146,5 +146,5 @@ class Meanings:
         for field in MATERIAL_INPUTS:
             material = name.removesuffix(f"_{field}")
             if material != name and not _NO_MATERIAL.fullmatch(material):
-                return None if material in self.catalogue.materials else (material, field)
+                return None if material in self._materials else (material, field)
         return None

@@ -60,10 +60,14 @@ class _Part:
         self.source, self.path = source, path
         with self._opened() as file:
             stored, self.rows = file.schema_arrow, file.metadata.num_rows
-        pandas = _pandas_metadata(stored)
-        self._kept = _kept_columns(stored, pandas)
+        try:
+            pandas = stored.pandas_metadata or {}
+            self._kept, indexes = _kept_columns(stored, pandas), _range_indexes(pandas)
+        except (ValueError, TypeError, KeyError, AttributeError):
+            self._kept, indexes = _kept_columns(stored, {}), {}
+            remarks.notes.append("The table's pandas metadata is damaged, so an index may be lost.")
         self._counted: dict[str, range] = {}
-        for name, counted in _range_indexes(pandas).items():
+        for name, counted in indexes.items():
             if name in stored.names or name in partition:
                 continue
             if len(counted) == self.rows:
@@ -105,13 +109,6 @@ class _Part:
             raise InputError(
                 f"{self.source} is a damaged Parquet file ({error}). Write it again."
             ) from None
-
-
-def _pandas_metadata(schema: pa.Schema) -> dict[str, Any]:
-    try:
-        return dict(schema.pandas_metadata or {})
-    except (ValueError, TypeError):
-        return {}
 
 
 def _range_indexes(pandas: dict[str, Any]) -> dict[str, range]:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jitvendor.config.binding import bound
 from jitvendor.config.columns import ROW_COLUMNS
 from jitvendor.config.job import Job
 from jitvendor.design.reading.headers import Headings
@@ -112,8 +113,7 @@ def results_note(
 
 def _differences(job: Job, run: EarlierRun, tabled: Collection[str]) -> list[str]:
     identity, sentences = run.manifest["identity"], []
-    case = getattr(getattr(job, "origin", None), "case", None)
-    if run.case and case and run.case != case:
+    if run.case and run.case != (case := job.origin.case):
         sentences.append(f"That run had case={run.case}, and this one has case={case}.")
 
     ours = vars(job.formulation)
@@ -124,12 +124,19 @@ def _differences(job: Job, run: EarlierRun, tabled: Collection[str]) -> list[str
     materials = list(job.catalogue.materials)
     if (had := identity.get("materials", materials)) != materials:
         sentences.append(
-            f"Its materials were {listing(had) or 'none'}, not {listing(materials) or 'none'}."
+            f"Its materials were [{listing(had)}], and are now [{listing(materials)}]."
         )
-    if foreign := [name for name in run.manifest.get("varied", ()) if name not in job.inputs]:
-        sentences.append(f"It varied {listing(foreign)}, which this case lacks.")
+    added = {one["name"]: one["kind"] for one in run.manifest.get("added", ())}
+    foreign = [
+        name
+        for name in dict.fromkeys([*run.manifest.get("varied", ()), *added])
+        if added.get(name) in (None, "input", "cost")
+        and name not in (*job.catalogue.inputs, *job.catalogue.results)
+    ]
+    if foreign:
+        sentences.append(f"It had {listing(foreign)}, which this run lacks.")
     changed = []
-    for name, value in job.inputs.items():
+    for name, value in bound(job.given, tabled).inputs.items():
         here = "optimal" if value is None else str(value)
         there = identity.get(job.catalogue.inputs[name].key, here)
         if name not in tabled and there != here:

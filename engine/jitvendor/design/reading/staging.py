@@ -99,8 +99,7 @@ def _fingerprint(job: Job, source: Source, cleaning: Cleaning, staged: Path) -> 
     parts = [f"content {source.digest or digest_of(staged)}"]
     chosen = (item for item in job.table._asdict().items() if item not in _DEFAULT_OPTIONS)
     parts += [f"{key} {value}" for key, value in chosen]
-    for name, value in sorted(cleaning.from_case.items()):
-        parts.append(f"empty {name} {'optimal' if value == LEFT_OPTIMAL else value}")
+    parts += [f"empty {name} {value}" for name, value in sorted(cleaning.stand_ins.items())]
     accounting = any(reader.accounting for reader in cleaning.readers.values())
     if source.table.remarks.revised or accounting:
         parts.append("reading 2")
