@@ -5,7 +5,8 @@ from typing import Any
 
 from jitvendor.config.columns import Column
 from jitvendor.errors import listing
-from jitvendor.report.wording import plural
+from jitvendor.report.listing import Listing
+from jitvendor.report.wording import number, plural
 from jitvendor.runner.schemas import Records
 from jitvendor.runner.work import FROM_TABLE
 from jitvendor.store.manifest import formulation_of
@@ -48,5 +49,19 @@ class Facts:
     def what_varies(self) -> list[str]:
         """As a sentence, or as none if nothing does."""
         inputs = [f"{name} ({how})" for name, how in self.varied.items() if how != FROM_TABLE]
-        inputs += [f"the table's {listing(self.tabled)}"] if self.tabled else []
-        return [f"{plural(self.rows, 'scenario')}, varying {listing(inputs, 8)}."] if inputs else []
+        inputs += [f"the table's {', '.join(self.tabled)}"] if self.tabled else []
+        return [f"{plural(self.rows, 'scenario')}, varying {', '.join(inputs)}."] if inputs else []
+
+    def of_case(self) -> str:
+        """The case and its materials, or nothing if the run is not of one case."""
+        if (materials := self.manifest["identity"].get("materials")) is None:
+            return ""
+        bought = f"material{'s' * (len(materials) > 1)} {listing(materials, 12)}"
+        return f"{self.manifest['case'] or 'not recorded'}, with {bought if materials else 'no materials'}"
+
+    def formulas(self) -> Listing:
+        rows = []
+        for name, text in self.manifest["formulas"].items():
+            base = self.fixed.get(f"{name}_base")
+            rows.append([name, f"{text}, where base is {number(base['value'])}" if base else text])
+        return Listing("Formulas", ["column", "formula"], rows, (0, 1))

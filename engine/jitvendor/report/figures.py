@@ -1,8 +1,10 @@
 """Plotly figures as plain dicts. Plotly's Python side is slow to import, and is not needed."""
 
 from collections.abc import Iterable, Sequence
+from html import escape
 from typing import Any, NamedTuple, TypeAlias
 
+from jitvendor.report.wording import printable
 from jitvendor.runner.schemas import Records
 
 Figure: TypeAlias = dict[str, Any]
@@ -17,11 +19,18 @@ class Section(NamedTuple):
     title: str
     caption: str
     figures: list[Figure]
+    folded: bool = False
+    """Whether the reader has to open it."""
 
 
 def rounded(values: Iterable[float | None]) -> list[float | None]:
     """No chart shows more digits, and the page is half the size."""
     return [None if value is None else float(f"{value:.8g}") for value in values]
+
+
+def chart_text(text: object, most: int = 28) -> str:
+    """A user's text as a label. Plotly reads tags in one, so it is escaped."""
+    return escape(printable(text)[:most], quote=False)
 
 
 def axis(title: str, **settings: Any) -> dict[str, Any]:

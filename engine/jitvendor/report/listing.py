@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 MOST_ROWS = 60
+MOST_SORTABLE_ROWS = 1000
 
 
 class Listing(NamedTuple):
@@ -12,6 +13,10 @@ class Listing(NamedTuple):
     rows: list[list[str]]
     words: tuple[int, ...] = (0,)
     """The columns that hold words, and so align to the left."""
+    sortable: bool = False
+    """Whether the page shows up to MOST_SORTABLE_ROWS of it, to be sorted by any column."""
+    marked: frozenset[int] = frozenset()
+    """The rows that the reader must not miss."""
 
     def shortened(self, most: int) -> "Listing":
         if len(self.rows) <= most:
@@ -20,5 +25,9 @@ class Listing(NamedTuple):
         return self._replace(title=title, rows=self.rows[:most])
 
 
-def shown(listings: Iterable[Listing], most_rows: int = MOST_ROWS) -> list[Listing]:
-    return [listing.shortened(most_rows) for listing in listings if listing.rows]
+def shown(listings: Iterable[Listing], can_sort: bool = False) -> list[Listing]:
+    return [
+        listing.shortened(MOST_SORTABLE_ROWS if can_sort and listing.sortable else MOST_ROWS)
+        for listing in listings
+        if listing.rows
+    ]

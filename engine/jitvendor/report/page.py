@@ -23,19 +23,22 @@ from jitvendor.store.run import Run
 def render(run: Run, presenter: Presenter) -> str:
     facts, manifest = Facts(run), run.manifest
     charts = [section for section in presenter.sections(facts) if section.figures]
-    title, fixed = presenter.title(facts), _fixed_inputs(facts)
-    about = f"jitvendor {manifest['versions']['jitvendor']}, run {manifest['run_id']}."
-    if facts.formulation:
-        about += f" Formulation: {facts.formulation}."
+    charts.sort(key=lambda section: section.folded)
+    title = presenter.title(facts) + (f": {manifest['case']}" if manifest["case"] else "")
+    about = (
+        f"Case: {facts.of_case()}. Formulation: {facts.formulation}. " if facts.formulation else ""
+    )
+    about += f"jitvendor {manifest['versions']['jitvendor']}, run {manifest['run_id']}."
+    listings = shown([*presenter.listings(facts), facts.formulas()], can_sort=True)
+    fixed = _fixed_inputs(facts)
     body = [
         f"<h1>{escape(title)}</h1><p class=aside>{escape(about)}</p>",
         _bullets("answer", presenter.findings(facts)),
-        _bullets("notes", manifest["notes"][:50]),
-        *map(_section, charts),
-        *(f"<h2>{escape(one.title)}</h2>{_table(one)}" for one in shown(presenter.listings(facts))),
-        f"<details open><summary>{fixed.title}</summary>{_table(fixed)}</details>"
-        if fixed.rows
-        else "",
+        _bullets("notes", manifest["notes"]),
+        *(_section(section) for section in charts if not section.folded),
+        *(f"<h2>{escape(listing.title)}</h2>{_table(listing)}" for listing in listings),
+        *(_section(section) for section in charts if section.folded),
+        _folded(fixed.title, _table(fixed)) if fixed.rows else "",
         f"<h2>To repeat this run</h2><pre>{escape(manifest['command'])}</pre>",
     ]
     figures = [figure for section in charts for figure in section.figures]
@@ -70,17 +73,27 @@ def _bullets(kind: str, sentences: Iterable[str]) -> str:
     return items and f"<ul class={kind}>{items}</ul>"
 
 
+def _folded(title: str, content: str) -> str:
+    return f"<details><summary>{escape(title)}</summary>{content}</details>"
+
+
 def _section(section: Section) -> str:
     places = "<div class=chart></div>" * len(section.figures)
-    heading = f"<h2>{escape(section.title)}</h2><p class=aside>{escape(section.caption)}</p>"
-    return f"{heading}<div class=charts>{places}</div>"
+    content = f"<p class=aside>{escape(section.caption)}</p><div class=charts>{places}</div>"
+    if section.folded:
+        return _folded(section.title, content)
+    return f"<h2>{escape(section.title)}</h2>{content}"
 
 
 def _table(listing: Listing) -> str:
-    def line(tag: str, cells: list[str]) -> str:
+    def line(tag: str, cells: list[str], marked: bool = False) -> str:
         kinds = (" class=words" if at in listing.words else "" for at in range(len(cells)))
         tagged = (f"<{tag}{kind}>{escape(c)}</{tag}>" for kind, c in zip(kinds, cells, strict=True))
-        return f"<tr>{''.join(tagged)}</tr>"
+        return f"<tr{' class=marked' * marked}>{''.join(tagged)}</tr>"
 
-    rows = "".join(line("td", row) for row in listing.rows)
-    return f"<div class=scroll><table>{line('th', listing.header)}{rows}</table></div>"
+    rows = "".join(line("td", row, at in listing.marked) for at, row in enumerate(listing.rows))
+    table = f"<thead>{line('th', listing.header)}</thead><tbody>{rows}</tbody>"
+    if not listing.sortable:
+        return f"<div class=scroll><table>{table}</table></div>"
+    hint = "<p class=aside>Select a heading to sort by it.</p>"
+    return f"{hint}<div class='scroll tall'><table class=sortable>{table}</table></div>"

@@ -14,19 +14,25 @@ _WIDTH = 100
 def summary(run: Run, presenter: Presenter, seconds: float) -> str:
     if not run.complete:
         return f"This shard is done. {run.path} will be complete when the other shards are."
-    facts = Facts(run)
-    heading = []
-    if facts.formulation:
-        counts = ", ".join(f"{n:,} {name}" for name, n in facts.status_counts.items())
-        heading = [f"Formulation: {facts.formulation}", f"Rows: {counts}"]
     layout = Layout(run.path)
     report = f"\nReport: {layout.report}" if layout.report.exists() else ""
+    return f"{answer(run, presenter)}\n\nFiles: {run.path} ({seconds:,.1f} s){report}"
+
+
+def answer(run: Run, presenter: Presenter) -> str:
+    facts, heading = Facts(run), []
+    if facts.formulation:
+        counts = ", ".join(f"{n:,} {name}" for name, n in facts.status_counts.items())
+        heading = [
+            f"Case: {facts.of_case()}",
+            f"Formulation: {facts.formulation}",
+            f"Rows: {counts}",
+        ]
     blocks = [
-        "\n".join(heading),
-        *map(_table, shown(presenter.listings(facts))),
+        "\n".join(map(_wrapped, heading)),
+        *map(_table, shown([facts.formulas(), *presenter.listings(facts)])),
         "\n".join(map(_wrapped, presenter.findings(facts))),
         "\n".join(_wrapped(f"Note: {note}") for note in run.manifest["notes"]),
-        f"Files: {run.path} ({seconds:,.1f} s){report}",
     ]
     return "\n\n".join(filter(None, blocks))
 
@@ -39,11 +45,12 @@ def _table(listing: Listing) -> str:
     lines = [listing.header, *listing.rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
 
-    def aligned(line: list[str]) -> str:
+    def aligned(line: list[str], marked: bool = False) -> str:
         cells = (
             cell.ljust(width) if at in listing.words else cell.rjust(width)
             for at, (cell, width) in enumerate(zip(line, widths, strict=True))
         )
-        return f"  {'  '.join(cells)}".rstrip()
+        return f"{'*' if marked else ' '} {'  '.join(cells)}".rstrip()
 
-    return "\n".join([listing.title, *map(aligned, lines)])
+    rows = (aligned(row, at in listing.marked) for at, row in enumerate(listing.rows))
+    return "\n".join([listing.title, aligned(listing.header), *rows])

@@ -14,7 +14,9 @@ from jitvendor.store.manifest import Manifest, formulation_of
 from jitvendor.store.parts import parquet_writer
 
 SCHEMAS = {
-    "run": schema("case task formulation", *SWITCHES, "materials rows:int64 command version"),
+    "run": schema(
+        "case task formulation", *SWITCHES, "materials rows:int64 table_rows:int64 command version"
+    ),
     "inputs": schema("name symbol meaning material value:float64"),
     "columns": schema("name symbol meaning role type material of wrt"),
 }
@@ -24,7 +26,7 @@ SCHEMAS = {
 def descriptions(work: Work, manifest: Manifest) -> dict[str, pa.Table]:
     """The run in one row, its fixed inputs, and the dictionary of its columns."""
     described = {
-        "run": [_in_one_row(manifest)],
+        "run": [_in_one_row(manifest) | {"table_rows": work.table and work.table.rows}],
         "inputs": [
             work.catalogue.column(name, "input")._asdict() | {"value": value}
             for name, value in work.fixed.items()

@@ -27,8 +27,20 @@ class ReproduceTask(ComputingTask):
 
     def findings(self, facts: Facts) -> Iterable[str]:
         rows = facts.table("reproduction")
-        agreeing = sum(row["agrees"] for row in rows)
-        yield f"{agreeing} of the paper's {len(rows)} printed figures agree to the printed digit."
+        agreeing = [row for row in rows if row["agrees"]]
+        linear = sum(row["run_time_rule"] == "linear" for row in agreeing)
+        yield f"{len(agreeing)} of the paper's {len(rows)} printed figures agree to the printed digit."
+        yield (
+            f"{len(agreeing) - linear} of those come from formulation=published. The other {linear} "
+            "are costs, which also need formulation.run_time_rule=linear: the paper's costs take "
+            "T = Q/P, and its prices do not."
+        )
+        for row in rows:
+            if not row["agrees"]:
+                yield (
+                    f"{row['case']}'s {row['figure']} at θ = {row['theta']:g} is printed as "
+                    f"{number(row['printed'], 8)}, and is {number(row['computed'], 7)}. {row['note']}"
+                )
 
     def listings(self, facts: Facts) -> Iterable[Listing]:
         return [_reproduction(facts), _corrections(facts)]
@@ -60,7 +72,11 @@ def _reproduction(facts: Facts) -> Listing:
         "order/run time/costing",
         "note",
     ]
-    return Listing("Printed beside computed", header, rows, (0, 1, 3, 6, 7, 8))
+    marked = frozenset(
+        at for at, row in enumerate(facts.table("reproduction")) if not row["agrees"]
+    )
+    title = "Printed beside computed, with the disagreements marked"
+    return Listing(title, header, rows, (0, 1, 3, 6, 7, 8), marked=marked)
 
 
 def _corrections(facts: Facts) -> Listing:
@@ -96,8 +112,12 @@ def _table_4(facts: Facts) -> Iterator[Section]:
             | look
             for key, look in looks.items()
         ]
+        if wrong := [row for row in by_figure[name] if not row["agrees"]]:
+            cross = {"mode": "markers", "marker": {"symbol": "x", "size": 9, "color": "#222"}}
+            where = {"x": [row["theta"] for row in wrong], "y": [row["printed"] for row in wrong]}
+            traces.append({**where, **cross, "name": "disagrees", "showlegend": True})
         return figure(traces, input_axis("theta (θ)", thetas), axis(f"{name} ({symbol})"))
 
     symbols = {"total_cost": "TC", "wholesale_price": "Cp", "order_quantity": "Q"}
-    caption = "The paper's Figure 3: example2 in the published formulation."
+    caption = "The paper's Figure 3: example2 as published, with T = Q/P for the cost."
     yield Section("Table 4", caption, [comparison(*pair) for pair in symbols.items()])

@@ -1,0 +1,122 @@
+"""The formulas' language, without the model."""
+
+import random
+import re
+
+import numpy as np
+import pytest
+
+from jitvendor.analysis.formulas import evaluate
+from jitvendor.config.formula import parse_formula
+from jitvendor.errors import InputError
+
+NAMED = {"a": 1.5, "b": -0.25, "c": 3.0}
+IN_PYTHON = {
+    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs")},
+    **{"min": min, "max": max, "where": lambda c, a, b: a if c else b},
+    **{name: np.float64(value) for name, value in NAMED.items()},
+}
+
+
+def random_formula(draw, depth):
+    if not depth or draw.random() < 0.15:
+        return draw.choice([*NAMED, "2.0", "0.5", "1e1"])
+    x, y, z = (random_formula(draw, depth - 1) for _ in range(3))
+    return draw.choice(
+        [
+            *(f"{x} {sign} {y}" for sign in "+-*"),
+            f"{x} / (1 + abs({y}))",
+            f"(1.0 * ({x} {draw.choice(['<', '<=', '>', '>=', '==', '!='])} {y}))",
+            f"-{x}",
+            f"({x})**2",
+            f"(1 + abs({x})) ** -min({y}, 2, c)",
+            f"exp(-abs({x}))",
+            f"log(1 + abs({x}))",
+            f"sqrt(abs({x}))",
+            f"max({x}, {y})",
+            f"where({x} > 1, {y}, {z})",
+        ]
+    )
+
+
+def test_random_formulas_agree_with_python(x64):
+    draw = random.Random(0)
+    for _ in range(150):
+        text = random_formula(draw, 3)
+        formula = parse_formula("key", text)
+        assert float(evaluate(formula.tree, NAMED)) == pytest.approx(
+            eval(text, IN_PYTHON), rel=1e-12, abs=1e-14
+        ), text
+        assert parse_formula("key", str(formula).removeprefix("formula:")) == formula
+
+
+def test_any_text_is_parsed_or_refused_in_a_few_lines():
+    pieces = [
+        *"ab+-*/(),.<>=!^%&|~@:;#'\"\\[]{}_ \n\t\0θ²019ej",
+        *(
+            "**",
+            "exp(",
+            "where(",
+            "min(",
+            " if ",
+            " else ",
+            "lambda",
+            " not ",
+            " in ",
+            " is ",
+            "0x",
+        ),
+        *("__import__", "True", "None", "await ", "yield", " for ", ":=", "...", "1e999", "\ud800"),
+    ]
+    draw, accepted = random.Random(1), 0
+    for at in range(20_000):
+        text = list(random_formula(draw, 2)) if at % 2 else []
+        for _ in range(draw.randint(1, 2 if text else 8)):
+            text.insert(draw.randint(0, len(text)), draw.choice(pieces))
+        try:
+            formula = parse_formula("key", "".join(text))
+        except InputError as error:
+            assert str(error).startswith("key") and len(str(error)) < 400
+        else:
+            accepted += 1
+            assert re.fullmatch(r"[\w .,+*/()<>=!-]+", formula.text, re.ASCII)
+            assert all(map(str.isidentifier, formula.names))
+    assert 500 < accepted < 10_000
+
+
+@pytest.mark.parametrize(
+    ("text", "pointed_at", "expected"),
+    [
+        ("a + b^2", "^2", "Write a power as **"),
+        ("a * 5%", "%", "0.05"),
+        ("a = 1", "= 1", "write =="),
+        ("a # b", "# b", "not part of a formula"),
+        ("2 * θ", "θ", "such as theta"),
+        ("a + ln(b)", "ln(b)", "Did you mean log?"),
+        ("1 + min(a)", "min(a)", "2 or more arguments"),
+        ("where(a, b)", "where(a, b)", "3 arguments"),
+        ("1 + params.l1", "params.l1", "the column's name"),
+        ("1 + (a < b < c)", "a < b < c)", "do not chain"),
+        ("1 + (a if b else c)", "a if b else c)", "not part of a formula"),
+        ("1 + a // b", "a // b", "not part of a formula"),
+        ("1 + 0x10", "0x10", "not part of a formula"),
+        ("1 + True", "True", "not part of a formula"),
+        ("1 + 1e999", "1e999", "beyond float64"),
+        ("a * (b + 1", "(b + 1", "brackets"),
+        ("a + __import__(b)", "__import__(b)", "not a function"),
+    ],
+)
+def test_a_refusal_points_at_the_place(text, pointed_at, expected):
+    with pytest.raises(InputError) as caught:
+        parse_formula("key", text)
+    problem, shown, pointer = str(caught.value).splitlines()
+    assert expected in problem and shown[pointer.index("^") :] == pointed_at
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a" + "+a" * 1000, "a" + "+a" * 101, "-" * 1999 + "a", "(" * 900 + "a" + ")" * 900, " "],
+)
+def test_the_limits(text):
+    with pytest.raises(InputError, match=r"2,000|100 deep|brackets|empty"):
+        parse_formula("key", text)
