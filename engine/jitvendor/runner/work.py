@@ -3,7 +3,7 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow as pa
@@ -21,6 +21,7 @@ Emit: TypeAlias = Callable[[pa.Table], None]
 class Outcome(NamedTuple):
     tables: dict[str, pa.Table]
     status_counts: dict[str, int]
+    """Of the scenarios that were used."""
     notes: list[str]
 
 
@@ -30,12 +31,16 @@ class Work(ABC):
     It is pickled for other machines, so it keeps what it needs of the job, and not the job.
     """
 
+    keeps_rows = False
+    """Whether a stored run has a results/ folder."""
+
     def __init__(
         self,
         job: Job,
         *,
         rows: int,
         parts: int = 1,
+        stages: Iterable[int] = (),
         columns: Iterable[Column] = (),
         settings: Mapping[str, Any] | None = None,
         table: ScenarioTable | None = None,
@@ -43,12 +48,14 @@ class Work(ABC):
         uses_case: bool = True,
     ) -> None:
         """
-        rows: how many scenarios are evaluated.
+        rows: how many scenarios are evaluated, if the work does not stop early.
+        stages: the numbers of parts after which work that keeps no rows may stop early.
         columns: the quantities that the run's files hold or speak of.
         settings: by config key, all that decides the numbers besides the model and its inputs.
         uses_case: False if the job's case and formulation play no part.
         """
         self.rows, self.parts, self.columns = rows, parts, tuple(columns)
+        self.stages: Sequence[int] = sorted({*stages, parts})
         self.table, self.notes, self.catalogue = table, tuple(notes), job.catalogue
         tabled = table.ranges if table else {}
         inputs = job.inputs if uses_case else {}
@@ -73,13 +80,19 @@ class Work(ABC):
     def compute(self, part: int) -> Digest:
         """What the part contributes to the run's small tables."""
 
+    def is_enough(self, digest: Digest) -> bool:
+        """Whether to stop here. Asked after each stage but the last, of all the parts so far."""
+        return False
+
     @abstractmethod
     def finish(self, digest: Digest) -> Outcome:
-        """The run's small tables, from the merged digests of all its parts."""
+        """The run's small tables, from the merged digests of the parts that it used."""
 
 
 class RowWork(Work):
     """Work that also gives a row for each scenario, with its `columns`, for results/."""
+
+    keeps_rows = True
 
     @property
     @abstractmethod

@@ -39,7 +39,7 @@ def inspect(layout: Layout, work: Work, manifest: Manifest, output: Output) -> N
     elif others:
         raise InputError(f"output.dir={root} holds other files. Choose a new or empty folder.")
 
-    if not isinstance(work, RowWork):
+    if not (isinstance(work, RowWork) and work.keeps_rows):
         return
     finished = sum(1 for _ in layout.receipts.glob("*.npz"))
     exports = output.single_file + 3 * output.csv + len(output.long)
@@ -48,7 +48,7 @@ def inspect(layout: Layout, work: Work, manifest: Manifest, output: Output) -> N
         raise InputError(
             f"output.dir={root} has {free / 1e9:,.2f} GB free, and {work.rows:,} rows need about "
             f"{needed / 1e9:,.2f} GB. Keep fewer columns (columns=[total_cost] checks=false), use "
-            "fewer rows, or choose another disk."
+            "fewer rows, keep only the summaries (output.rows=false), or choose another disk."
         )
 
 

@@ -15,7 +15,7 @@ from jitvendor import __version__
 from jitvendor.config.record import as_json
 from jitvendor.errors import InputError, shorten
 from jitvendor.formulation import SWITCHES, Formulation
-from jitvendor.runner.work import RowWork, Work
+from jitvendor.runner.work import Work
 from jitvendor.store.files import FORMAT_VERSION, Layout, appearing_whole
 
 _MOST_DIFFERENCES = 5
@@ -31,6 +31,7 @@ class Manifest(TypedDict):
     """Its name, if the run is of one case and the name is known."""
     rows: int
     parts: int
+    """Both as planned, or as used if the run finished early."""
     keeps_rows: bool
     """Whether there is a results/ folder."""
     status_counts: dict[str, int] | None
@@ -53,7 +54,7 @@ class Manifest(TypedDict):
 
 def new_manifest(work: Work, config: Mapping[str, Any], command: str) -> Manifest:
     libraries = {module.__name__: module.__version__ for module in (jax, np, pa)}
-    keeps_rows = isinstance(work, RowWork)
+    keeps_rows = work.keeps_rows
     return Manifest(
         format_version=FORMAT_VERSION,
         complete=False,
@@ -127,6 +128,12 @@ def refuse_another_run(layout: Layout, stored: Manifest, wanted: Manifest) -> No
         for key in ours | theirs
         if theirs.get(key) != ours.get(key)
     ]
+    if not differences and stored["keeps_rows"] != wanted["keeps_rows"]:
+        setting = str(stored["keeps_rows"]).lower()
+        raise InputError(
+            f"output.dir={layout.root} holds this run with output.rows={setting}. "
+            f"Set output.rows={setting} to resume it, or choose a new folder."
+        )
     if not differences and stored["columns"] != wanted["columns"]:
         differences = [f"  the columns that jitvendor {stored['versions']['jitvendor']} wrote"]
     if differences:

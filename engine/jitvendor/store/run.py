@@ -38,8 +38,10 @@ class Run:
         """One row a scenario, in order. The rows must fit in memory; DuckDB reads any size."""
         stored = self.manifest["columns"]
         if not self.manifest["keeps_rows"]:
+            by_choice = self.manifest["config"].get("output", {}).get("rows") is False
+            cause = "A run with output.rows=false" if by_choice else f"task={self.manifest['task']}"
             raise InputError(
-                f"task={self.manifest['task']} keeps no rows. Use .table(NAME) with one of "
+                f"{cause} keeps no rows. Use .table(NAME) with one of "
                 f"{listing(self.manifest['tables'])}."
             )
         picked = [columns] if isinstance(columns, str) else list(columns or stored)

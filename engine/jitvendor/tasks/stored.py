@@ -1,17 +1,16 @@
 """Running a job into its folder: starting, resuming and finishing are one procedure."""
 
 import sys
-from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from jitvendor.analysis.digest import Digest, merge
 from jitvendor.config.job import Job
 from jitvendor.errors import InputError
 from jitvendor.report.presenter import Presenter
 from jitvendor.runner import cluster
 from jitvendor.runner.executors import in_threads
+from jitvendor.runner.stages import Tally, parts_by_stage
 from jitvendor.runner.work import Work
 from jitvendor.store import folder, tables
 from jitvendor.store.export_plan import refuse_impossible
@@ -29,8 +28,13 @@ def run_work(job: Job, root: Path, work: Work, presenter: Presenter, command: st
         client = cluster.connect(job.executor, stack) if job.executor.name == "dask" else None
         scratch = stack.enter_context(folder.claimed(layout, manifest, job.shard))
         parts = Parts(Layout(root.absolute()), work, scratch.absolute(), job.output.compression)
+        tally = Tally(work)
         try:
-            _compute(job, parts, _unfinished(job, parts), client)
+            for stage in parts_by_stage(work):
+                _compute(job, parts, _unfinished(job, parts, stage), client)
+                _read_on(tally, parts, stage.stop)
+                if tally.is_final:
+                    break
         except InputError as error:
             if job.shard.of > 1:  # other shards may still be writing there
                 raise InputError(f"{error} Then use a new output.dir.") from None
@@ -38,7 +42,7 @@ def run_work(job: Job, root: Path, work: Work, presenter: Presenter, command: st
                 folder.abandon(layout)
             raise
         with folder.manifest_lock(layout):
-            return Run(root, _finish(job, parts, presenter))
+            return Run(root, _finish(job, parts, tally, presenter))
 
 
 def refuse_early(job: Job, root: Path, work: Work) -> None:
@@ -47,13 +51,13 @@ def refuse_early(job: Job, root: Path, work: Work) -> None:
     folder.inspect(Layout(root), work, manifest, job.output)
 
 
-def _unfinished(job: Job, parts: Parts) -> list[int]:
+def _unfinished(job: Job, parts: Parts, stage: range) -> list[int]:
     """This shard's missing and damaged parts. The manifest stops saying complete if any are."""
 
     def lacking(number: int) -> int | None:
         return number if parts.digest(number, verify=True) is None else None
 
-    layout, share = parts.layout, range(job.shard.number, parts.work.parts, job.shard.of)
+    layout, share = parts.layout, [n for n in stage if n % job.shard.of == job.shard.number]
     started = any(layout.receipts.iterdir())
     numbers = [n for n in in_threads(lacking, share) if n is not None] if started else [*share]
     if numbers:
@@ -68,7 +72,7 @@ def _unfinished(job: Job, parts: Parts) -> list[int]:
 
 def _compute(job: Job, parts: Parts, numbers: list[int], client: Any) -> None:
     if client:
-        if parts.work.table:
+        if parts.work.table and parts.work.table.path.parent != parts.scratch:
             parts.work.table.copy_to(parts.scratch)
         done = cluster.on_cluster(client, parts.write, numbers)
     else:
@@ -84,25 +88,24 @@ def _compute(job: Job, parts: Parts, numbers: list[int], client: Any) -> None:
                 bar.update()
 
 
-def _finish(job: Job, parts: Parts, presenter: Presenter) -> Manifest:
+def _read_on(tally: Tally, parts: Parts, end: int) -> None:
+    while tally.parts < end and not tally.is_final:
+        if (digest := parts.digest(tally.parts)) is None:
+            return
+        tally.add(digest)
+
+
+def _finish(job: Job, parts: Parts, tally: Tally, presenter: Presenter) -> Manifest:
     """Once every shard's parts are there, write the rest, and the manifest last."""
     layout, work = parts.layout, parts.work
     manifest = read_manifest(layout)
-    if sum(1 for _ in layout.receipts.iterdir()) < work.parts:
-        return manifest
-    lacking = []
-
-    def digests() -> Iterator[Digest]:
-        for number in range(work.parts):
-            if (digest := parts.digest(number)) is None:
-                lacking.append(number)
-            yield digest or {}
-
-    digest = merge(digests())
-    if lacking:
+    _read_on(tally, parts, work.parts)
+    if not tally.is_final:
         manifest["complete"] = False
     else:
-        outcome = work.finish(digest)
+        outcome = work.finish(tally.digest)
+        if tally.parts < work.parts:
+            manifest |= {"parts": tally.parts, "rows": sum(outcome.status_counts.values())}
         small = tables.descriptions(work, manifest) | outcome.tables
         for name, rows in small.items():
             tables.write_table(layout, name, rows, work.run_id, parts.scratch)

@@ -7,14 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import ClassVar
 
-from jitvendor.analysis.digest import merge
 from jitvendor.config.job import Job
 from jitvendor.config.keys import Key
 from jitvendor.design.table import ScenarioTable
 from jitvendor.report.presenter import Presenter
 from jitvendor.report.terminal import summary
-from jitvendor.runner.executors import in_threads
 from jitvendor.runner.schemas import Schema
+from jitvendor.runner.stages import outcome_of
 from jitvendor.runner.work import Outcome, Work
 from jitvendor.store.run import Run
 from jitvendor.tasks import stored
@@ -80,7 +79,7 @@ class ComputingTask(Task, Presenter):
     def outcome(self, job: Job) -> Outcome:
         """The small tables and all notes, with no folder."""
         with self.planned(job) as work:
-            found = work.finish(merge(in_threads(work.compute, range(work.parts))))
+            found = outcome_of(work)
         return found._replace(notes=[*work.notes, *found.notes])
 
     def check(self, job: Job, root: Path) -> None:
