@@ -16,6 +16,10 @@ def e2(z):
     return mp.hyp1f1(1, 3, z) / 2
 
 
+def spoilage_factor(p):
+    return p / (1 + mp.lambertw((p * p / 2 - 1) / mp.e).real) if p else mp.mpf(1)
+
+
 def total_cost(inputs, order, deliveries, costing="full", rule="exact"):
     """`deliveries` maps each material to its n, which need not be whole. At 0 it is not bought."""
     deliveries = {material: n for material, n in deliveries.items() if n}

@@ -2,8 +2,9 @@ import jax
 import numpy as np
 import pytest
 
-from jitvendor.model import special
+from jitvendor.model import series, special
 from oracle import e2, mp
+from oracle import spoilage_factor as exact
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -29,12 +30,25 @@ def test_log_ratio_from_zero_to_the_edge_of_capacity():
     assert jax.grad(special.log_ratio)(0.0) == pytest.approx(0.5, rel=1e-15)
 
 
-def test_stretch_and_its_slope_against_lambert_w():
-    def exact(p):
-        return p / (1 + mp.lambertw((p * p / 2 - 1) / mp.e).real)
-
+def test_spoilage_factor_and_its_slope_against_lambert_w():
     p = np.concatenate([np.geomspace(1e-8, 1e4, 150), np.geomspace(1e4, 1e140, 50)])
-    value, slope = jax.jit(jax.vmap(jax.value_and_grad(special.stretch)))(np.append(p, 0))
+    value, slope = jax.jit(jax.vmap(jax.value_and_grad(special.spoilage_factor)))(np.append(p, 0))
     np.testing.assert_allclose(value, [*(float(exact(mp.mpf(x))) for x in p), 1], 1e-12)
     slopes = [float(mp.diff(exact, mp.mpf(x), h=x * mp.mpf(1e-12))) for x in p]
     np.testing.assert_allclose(slope, [*slopes, 1 / 3], 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "low", "high"),
+    [
+        ("e2", e2, -series.RADIUS, series.RADIUS),
+        ("log_ratio", lambda u: -mp.log1p(-u) / u, 1e-9, series.LOAD_RADIUS),
+        ("spoilage_factor", exact, 1e-9, series.RADIUS),
+    ],
+)
+def test_the_series_and_their_slopes_up_to_their_radius(name, expected, low, high):
+    points = np.linspace(low, high, 40)
+    value, slope = jax.jit(jax.vmap(jax.value_and_grad(getattr(series, name))))(points)
+    np.testing.assert_allclose(value, [float(expected(mp.mpf(x))) for x in points], 2e-15)
+    slopes = [float(mp.diff(expected, mp.mpf(x), h=mp.mpf(1e-15))) for x in points]
+    np.testing.assert_allclose(slope, slopes, 2e-12)

@@ -1,9 +1,11 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jitvendor
@@ -11,6 +13,7 @@ from jitvendor.analysis.outputs import Outputs
 from jitvendor.formulation import Formulation
 from jitvendor.runner import compiling
 from jitvendor.runner.kernel import Kernel
+from jitvendor.runner.looping import Request, compile_loop
 from support import EXAMPLE2, JITVENDOR, SMALL, files_of
 
 FIXED = {
@@ -21,17 +24,28 @@ FIXED = {
 THETA = {"theta": np.array([0.01])}
 
 
-def test_it_traces_once_and_fixed_inputs_stay_scalars():
+def machine_steps(function):
+    request = Request(function, tuple(FIXED), ("theta",), 1024, jax.devices()[0])
+    with jax.enable_x64():
+        return compile_loop(request).run.as_text()
+
+
+def test_it_traces_once_whatever_the_fixed_inputs_are():
     traces = []
 
     def function(inputs):
-        traces.append([type(inputs[name]).__name__ for name in "ax"])
+        traces.append(1)
         return {"y": inputs["a"] * inputs["x"]}
 
     for a, count in ((2.0, 4096), (3.0, 4096), (4.0, 1500)):
         x = np.arange(count) + 0.1
         assert np.array_equal(Kernel(function, {"a": a}, 4096)({"x": x}, count)["y"], a * x)
-    assert len(traces) == 1 and [kind == "BatchTracer" for kind in traces[0]] == [False, True]
+    assert len(traces) == 1
+
+
+def test_fixed_inputs_stay_scalars_in_a_users_function():
+    text = machine_steps(lambda inputs: {"y": jnp.sqrt(inputs["l1"]) * inputs["theta"]})
+    assert re.findall(r"f64\[(\d*)\]\S* sqrt\(", text) in ([""], ["1"])
 
 
 def test_memory_is_reused_but_never_under_a_reader():
@@ -43,24 +57,16 @@ def test_memory_is_reused_but_never_under_a_reader():
 
 def test_results_that_are_left_out_are_not_computed():
     def cost(*results):
-        request = compiling.Request(
-            Outputs(("m1", "m2"), Formulation(), results),
-            tuple(FIXED),
-            ("theta",),
-            1024,
-            jax.devices()[0],
-        )
-        with jax.enable_x64():
-            return compiling._compile(request).run.as_text().count(" divide(")
+        return machine_steps(Outputs(("m1", "m2"), Formulation(), results)).count(" divide(")
 
     assert cost("total_cost") < cost("total_cost", "wholesale_price", "m1_batch_size")
 
 
 def test_the_cache_skips_compiling_and_survives_damage(monkeypatch, tmp_path):
     monkeypatch.setenv("JITVENDOR_CACHE", str(tmp_path / "cache"))
-    compiled, compile_ = [], compiling._compile
+    compiled = []
     monkeypatch.setattr(
-        compiling, "_compile", lambda request: compiled.append(1) or compile_(request)
+        compiling, "compile_loop", lambda request: compiled.append(1) or compile_loop(request)
     )
 
     def order():
@@ -82,11 +88,10 @@ def test_the_cache_skips_compiling_and_survives_damage(monkeypatch, tmp_path):
 
 def test_a_kernel_serves_only_the_jax_settings_that_made_it(monkeypatch):
     monkeypatch.setenv("JITVENDOR_CACHE", "cache")
-    kernel = Kernel(Outputs((), Formulation(), ("cost_setup",)), FIXED, 1024)
     try:
         for disabled in (True, False, True):
             jax.config.update("jax_disable_most_optimizations", disabled)
-            kernel(THETA, 1)
+            Kernel(Outputs((), Formulation(), ("cost_setup",)), FIXED, 1024)(THETA, 1)
     finally:
         jax.config.update("jax_disable_most_optimizations", False)
     assert len(list(Path("cache").iterdir())) == 2
@@ -124,3 +129,8 @@ def test_several_devices_share_the_parts(cli):
         )
     cli(*SMALL, "output.dir=one")
     assert files_of("cold") == files_of("warm") == files_of("one")
+
+
+def test_inputs_that_no_output_depends_on_and_no_real_output():
+    kernel = Kernel(Outputs((), Formulation(), ()), FIXED | {"theta": 0.01}, 1024)
+    assert kernel({"unread": np.zeros(3)}, 3)["status"].tolist() == [0, 0, 0]

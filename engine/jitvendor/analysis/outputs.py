@@ -1,7 +1,7 @@
 """One scenario's row: the results, checks and derivatives that a job asks for, by column name."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from jitvendor.config.job import Derivatives, Job
 from jitvendor.errors import InputError
 from jitvendor.formulation import Formulation
 from jitvendor.model.chain import Solution, solve_chain
+from jitvendor.model.functions import BEYOND_SERIES, FULL_RANGE, SERIES
 from jitvendor.quantities import OPTIMAL, Real, Role, Scenario, Status, flatten, scenario_of
 
 MOST_DERIVATIVES = 2000
@@ -43,12 +44,19 @@ class Outputs:
     checks: bool = False
     derivatives: Derivatives = Derivatives()  # noqa: RUF009 (it is immutable)
     formulas: Formulas = Formulas()  # noqa: RUF009
+    uses_series: bool = False
     built_in = True
+
+    def with_series(self) -> "Outputs":
+        """Faster, but only for the rows whose status it does not give as BEYOND_SERIES."""
+        return replace(self, uses_series=True)
 
     def __call__(self, inputs: Named) -> Named:
         scenario, solution, named = self.solve(inputs)
         row = {name: named[name] for name in self.results}
         row["status"] = self._with_overflow(named["status"], row)
+        if self.uses_series:
+            row["status"] = jnp.where(solution.within_series, row["status"], BEYOND_SERIES)
         if self.checks:
             row |= flatten(check(scenario, solution, self.formulation.costing))
         return row | derivative_cells(self, inputs, named)
@@ -65,7 +73,10 @@ class Outputs:
             return sum(costs.values())
 
         solution = solve_chain(
-            scenario, self.formulation, extra_cost if self.formulas.costs else None
+            scenario,
+            self.formulation,
+            extra_cost if self.formulas.costs else None,
+            SERIES if self.uses_series else FULL_RANGE,
         )
         named = given | flatten(solution.result) | costs
         if costs:

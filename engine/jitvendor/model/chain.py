@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jitvendor.formulation import Formulation
+from jitvendor.model.functions import FULL_RANGE, Functions
 from jitvendor.model.loops import sum_and_collect
 from jitvendor.model.materials import Deliveries, MaterialCosts, material_costs, plan_deliveries
 from jitvendor.model.production import Production, produce, production_costs
@@ -31,15 +32,20 @@ class Solution(NamedTuple):
     order: Order
     run: Production
     deliveries: list[Deliveries]
+    within_series: Real
+    """Whether SERIES gives this scenario's status and numbers."""
 
 
 class _Supply(NamedTuple):
     """What adds up over the materials."""
 
     costs: MaterialCosts = MaterialCosts(*[0.0] * len(MaterialCosts._fields))
+    total: Real = 0.0
+    """Of those costs. Summed by material first, as a grid's rows share each material's sum."""
     avoided: Real = 0.0
     unbounded: Real = 0.0
     uncountable: Real = 0.0
+    beyond_series: Real = 0.0
     unbought_usage: Real = 0.0
     """The α of the materials that are not bought. It is 0, and matters for its derivative."""
 
@@ -59,11 +65,14 @@ def _supply(
     chosen = material.deliveries is None or material.deliveries == OPTIMAL
     unbought = plan.count == 0
     at_least_one = jnp.maximum(plan.count, 1)
+    costs = material_costs(material, run, plan.count, plan.wait, costing)
     supply = _Supply(
-        costs=material_costs(material, run, plan.count, plan.wait, costing),
+        costs=costs,
+        total=sum(costs),
         avoided=material.jit_gain * (at_least_one - 1),
         unbounded=jnp.where(chosen & ~unbought & (plan.net_cost <= 0), 1.0, 0.0),
         uncountable=jnp.where(chosen & ~(plan.count < LARGEST_WHOLE), 1.0, 0.0),
+        beyond_series=jnp.where(plan.within_series, 0.0, 1.0),
         unbought_usage=jnp.where(unbought, material.usage, 0.0),
     )
     bought = material.usage * run.units * (1 + run.decay * plan.wait)
@@ -75,16 +84,17 @@ def solve_chain(
     scenario: Scenario,
     formulation: Formulation,
     extra_cost: Callable[[Real, Real], Real] | None = None,
+    functions: Functions = FULL_RANGE,
 ) -> Solution:
     """`extra_cost(order_quantity, run_time)` joins total_cost before the price is set."""
     params, costing = scenario.params, formulation.costing
     order = place_order(params, formulation.order_rule)
-    run = produce(params, order.quantity, formulation)
+    run = produce(params, order.quantity, formulation, functions)
     supply, each = sum_and_collect(
         partial(_supply, run=run, costing=costing), stackable(scenario), _Supply()
     )
     making = production_costs(params, run, 1 - supply.avoided, costing)
-    total_cost = sum(making) + sum(supply.costs)
+    total_cost = sum(making) + supply.total
     if extra_cost is not None:
         total_cost += extra_cost(order.quantity, run.time)
     price = params.target_margin + total_cost / order.quantity
@@ -116,4 +126,7 @@ def solve_chain(
         materials=dict(zip(scenario.materials, (shown for _, shown in each), strict=True)),
     )
     result = jumping_with(result, supply.unbought_usage)._replace(status=status)
-    return Solution(result, order, run, [plan for plan, _ in each])
+    # These statuses are settled before any special function is used.
+    hopeless = order.nothing | order.unbounded | run.over_capacity
+    within_series = hopeless | (run.within_series & (supply.beyond_series == 0))
+    return Solution(result, order, run, [plan for plan, _ in each], within_series)

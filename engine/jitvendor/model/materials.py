@@ -14,8 +14,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jitvendor.model.production import Production
+from jitvendor.model.series import RADIUS
 from jitvendor.model.slopes import root
-from jitvendor.model.special import e2, stretch
 from jitvendor.quantities import OPTIMAL, Material, Real
 
 
@@ -35,10 +35,12 @@ class Deliveries(NamedTuple):
     continuous: Real
     net_cost: Real
     """a = Cm − r·D. Unless it is positive there is no best n, and `continuous` means nothing."""
+    within_series: Real
+    """Whether SERIES can find `continuous`"""
 
 
 def _wait_shape(run: Production, count: Real, costing: str) -> Real:
-    return e2(run.decay / count) if costing == "full" else 0.5
+    return run.functions.e2(run.decay / count) if costing == "full" else 0.5
 
 
 def wait(run: Production, count: Real, costing: str) -> Real:
@@ -75,7 +77,8 @@ def plan_deliveries(material: Material, run: Production, costing: str) -> Delive
     """The material's given deliveries, or else the whole n of least cost: 0 if none is needed."""
     net_cost = material.order_cost - material.jit_gain * run.defect_cost
     waiting_cost = sum(material_costs(material, run, 0.0, 1.0, costing, used=0))  # C
-    continuous = _real_optimum(run, jnp.where(net_cost > 0, net_cost, 1.0), waiting_cost, costing)
+    positive_cost = jnp.where(net_cost > 0, net_cost, 1.0)
+    continuous, within_series = _real_optimum(run, positive_cost, waiting_cost, costing)
 
     # The cost is convex, so the best whole n is one of the two around the real optimum.
     given = OPTIMAL if material.deliveries is None else material.deliveries
@@ -89,12 +92,18 @@ def plan_deliveries(material: Material, run: Production, costing: str) -> Delive
     count = jnp.where(step_up, more, fewer)
     waiting = jnp.where(step_up, shape_more, shape_fewer) / count
     bought = is_needed(material, costing) | (given != OPTIMAL)
-    return Deliveries(jnp.where(bought, count, 0.0), waiting, continuous, net_cost)
+    return Deliveries(jnp.where(bought, count, 0.0), waiting, continuous, net_cost, within_series)
 
 
-def _real_optimum(run: Production, net_cost: Real, waiting_cost: Real, costing: str) -> Real:
-    """The root of a·n² = C·E1'(θT/n); under published costing, Property 1's sqrt(X)."""
+def _real_optimum(
+    run: Production, net_cost: Real, waiting_cost: Real, costing: str
+) -> tuple[Real, Real]:
+    """The root of a·n² = C·E1'(θT/n), and whether SERIES can find it.
+
+    Under published costing it is Property 1's sqrt(X).
+    """
     plain = root(waiting_cost / (2 * net_cost))
     if costing == "published":
-        return plain
-    return plain * stretch(jnp.where(plain > 0, run.decay, 0.0) / jnp.where(plain > 0, plain, 1.0))
+        return plain, True
+    decay_each = jnp.where(plain > 0, run.decay, 0.0) / jnp.where(plain > 0, plain, 1.0)
+    return plain * run.functions.spoilage_factor(decay_each), decay_each <= RADIUS

@@ -4,38 +4,30 @@ None has a loop or a call into libm, so XLA turns each into vector instructions.
 """
 
 import math
-from collections.abc import Sequence
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jitvendor.model.series import RADIUS, polynomial
 from jitvendor.quantities import Real
 
-_SERIES_RADIUS = 0.25
 _SERIES_TERMS = 11
-_ATANH_SERIES = [1 / (2 * k + 1) for k in range(11)]
+_ATANH_SERIES = tuple(1 / (2 * k + 1) for k in range(11))
 
-# A minimax fit of 2 − z/L against L = ln(1 + p), for the root z of `stretch`; within 0.2%.
-_GUESS_ABOVE = [1, 0.2388323, 0.005254475, 1.35819e-06]
-_GUESS_BELOW = [1, 0.4110373, 0.0554503, 0.0007250585]
-
-
-def _polynomial(coefficients: Sequence[float], x: Real) -> Real:
-    total = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
-        total = total * x + coefficient
-    return total
+# A minimax fit of 2 − z/L against L = ln(1 + p), for the root z of `spoilage_factor`; within 0.2%.
+_GUESS_ABOVE = (1, 0.2388323, 0.005254475, 1.35819e-06)
+_GUESS_BELOW = (1, 0.4110373, 0.0554503, 0.0007250585)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _remainder(order: int, z: Real) -> Real:
     """E_k(z): e^z less its first k Taylor terms, over z^k."""
-    terms = [1 / math.factorial(k) for k in range(order + _SERIES_TERMS)]
-    small = abs(z) < _SERIES_RADIUS
-    far = jnp.exp(z) - _polynomial(terms[:order], z)
-    return jnp.where(small, _polynomial(terms[order:], z), far) / jnp.where(small, 1.0, z**order)
+    terms = tuple(1 / math.factorial(k) for k in range(order + _SERIES_TERMS))
+    small = abs(z) < RADIUS
+    far = jnp.exp(z) - polynomial(terms[:order], z)
+    return jnp.where(small, polynomial(terms[order:], z), far) / jnp.where(small, 1.0, z**order)
 
 
 @_remainder.defjvp
@@ -62,7 +54,7 @@ def log_ratio(u: Real) -> Real:
     near = k == 0
     inverse = 1 / (1 + m)
     s = jnp.where(near, u, 1 - m) * inverse
-    series = 2 * _polynomial(_ATANH_SERIES, s * s)
+    series = 2 * polynomial(_ATANH_SERIES, s * s)
     above = jnp.where(near, series * inverse, series * s - k * math.log(2))
     return above / jnp.where(near, 1.0, u)
 
@@ -73,16 +65,17 @@ def _e1_slope(z: Real) -> Real:
 
 
 @jax.custom_jvp
-def stretch(p: Real) -> Real:
+def spoilage_factor(p: Real) -> Real:
     """The g ≥ 1 with g² = 2·E1'(p/g), for p ≥ 0.
 
+    The real best n is g times what it would be if E2 were always 1/2, and p is θT over the latter.
     With z = p/g this is e^z·(z − 1) + 1 = p²/2, a Lambert W problem. One step of Householder's
     fourth-order method takes the fitted guess to about 1e-13.
     """
     ratio = log_ratio(-p)
     log = ratio * p
-    below = _polynomial(_GUESS_BELOW, log)
-    share = ratio * (2 * below - _polynomial(_GUESS_ABOVE, log)) / below  # z/p
+    below = polynomial(_GUESS_BELOW, log)
+    share = ratio * (2 * below - polynomial(_GUESS_ABOVE, log)) / below  # z/p
     z = share * p
     remainder, squared = e2(z), share * share
     newton = (squared * (1 + (z - 1) * remainder) - 0.5) / (squared * (1 + z + z * z * remainder))
@@ -91,10 +84,10 @@ def stretch(p: Real) -> Real:
     return divisor / (share * (divisor - newton * (1 - bend / 2)))
 
 
-@stretch.defjvp
-def _stretch_jvp(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real, Real]:
+@spoilage_factor.defjvp
+def _spoilage_factor_jvp(primals: tuple[Real], tangents: tuple[Real]) -> tuple[Real, Real]:
     """By the implicit function theorem, dg/dp = E1''(z)·e^−z."""
-    g = stretch(*primals)
+    g = spoilage_factor(*primals)
     z = primals[0] / g
     _, curvature = jax.jvp(_e1_slope, (z,), (jnp.ones_like(z),))
     return g, curvature * jnp.exp(-z) * tangents[0]

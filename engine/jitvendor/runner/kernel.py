@@ -1,8 +1,10 @@
 """A function of one scenario, compiled for chunks of rows."""
 
+import functools
 import itertools
+import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +12,9 @@ import jax
 import numpy as np
 
 from jitvendor.analysis.derivatives import Named
-from jitvendor.runner.compiling import Request, compiled_for
+from jitvendor.model.functions import BEYOND_SERIES
+from jitvendor.runner.compiling import compiled_for
+from jitvendor.runner.looping import REALS, Compiled, Level, Request
 
 LEAST_CHUNK_ROWS = 2**10
 MOST_CHUNK_ROWS = 2**17
@@ -38,29 +42,89 @@ def chunk_rows(rows: int, columns: int) -> int:
 @dataclass(frozen=True, eq=False)
 class Kernel:
     function: Callable[[Named], Named]
-    """Equal to another only if they compute the same."""
+    """Equal to another only if they compute the same.
+
+    It may have a method `with_series()`, which gives a faster function with the same outputs. Only
+    the rows whose status from that one is BEYOND_SERIES then take theirs from the function itself.
+    So no row's values depend on another row.
+    """
     fixed: Mapping[str, float]
     rows: int
+    """The most rows of `varying` in a call."""
+    levels: Sequence[Mapping[str, np.ndarray]] = ()
+    """Inputs to cross each of those rows with, the slowest first. See `runner/nesting.py`."""
 
     def __call__(self, varying: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
-        """The outputs of `count` rows, as read-only views.
+        """The outputs of `count` rows, each crossed with the levels, as read-only views.
 
         Their memory serves this thread's next call, unless the caller still holds them.
         """
         device = _device()
         with jax.enable_x64(), jax.default_device(device):
-            with _compiling:
-                names = tuple(self.fixed), tuple(sorted(varying))
-                compiled = compiled_for(Request(self.function, *names, self.rows, device))
-            owner, buffers = vars(_thread).pop("buffers", (None, None))
-            if owner is not compiled:
-                empty = {name: np.empty(self.rows, kind) for name, kind in compiled.dtypes.items()}
-                buffers = jax.device_put(empty, device)
-            fixed = np.array(list(self.fixed.values()), np.float64)
-            padded = {name: _padded(values, self.rows) for name, values in varying.items()}
-            outputs = compiled.run(fixed, padded, np.int64(count), buffers)
-            _thread.buffers = compiled, outputs
-            return {name: np.asarray(values)[:count] for name, values in outputs.items()}
+            return _on_device(self, tuple(sorted(varying)), device)(varying, count)
+
+
+class _OnDevice:
+    """What stays the same from one call of a kernel to the next."""
+
+    def __init__(self, kernel: Kernel, varying: tuple[str, ...], device: Any) -> None:
+        levels = tuple(Level(tuple(one), len(next(iter(one.values())))) for one in kernel.levels)
+        request = Request(
+            kernel.function, tuple(kernel.fixed), varying, kernel.rows, device, levels
+        )
+        self.request, self.inner_rows = request, math.prod(request.sizes)
+        # For a few rows the series would save less time than a second kernel takes to compile.
+        with_series = getattr(kernel.function, "with_series", None)
+        self.mends = bool(with_series) and kernel.rows * self.inner_rows > LEAST_CHUNK_ROWS
+        if with_series and self.mends:
+            request = request._replace(function=with_series())
+        self.first = _compiled(request)
+        fixed = np.array([*kernel.fixed.values(), 0], np.float64)
+        self.fixed, self.levels, self.every_block = jax.device_put(
+            (fixed, list(map(dict, kernel.levels)), np.arange(request.blocks))
+        )
+
+    @functools.cached_property
+    def mending(self) -> Compiled:
+        return _compiled(self.request._replace(mending=True))
+
+    def __call__(self, varying: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
+        block, blocks = self.request.block, self.request.blocks
+        padded = {name: _padded(values, blocks * block) for name, values in varying.items()}
+        inputs = self.fixed, padded, self.levels
+        layout = self.request.device, self.first.buffers
+        last_layout, buffers = vars(_thread).pop("buffers", (None, None))
+        if last_layout != layout:
+            buffers = jax.device_put({k: np.empty(*kind) for k, kind in self.first.buffers.items()})
+        buffers, _ = self.first.run(
+            *inputs, self.every_block, np.int64(-(-count // block)), buffers
+        )
+        if self.mends and len(failed := _blocks_to_mend(buffers["status"], count, block)):
+            buffers, _ = self.mending.run(
+                *inputs, _padded(failed, blocks), np.int64(len(failed)), buffers
+            )
+        _thread.buffers = layout, buffers
+
+        rows = count * self.inner_rows
+        outputs = {name: np.asarray(values) for name, values in buffers.items()}
+        outputs |= zip(self.first.reals, outputs.pop(REALS), strict=False)
+        return {name: values.reshape(-1)[:rows] for name, values in outputs.items()}
+
+
+_on_device = functools.lru_cache(maxsize=16)(_OnDevice)
+
+
+def _compiled(request: Request) -> Compiled:
+    with _compiling:
+        return compiled_for(request)
+
+
+def _blocks_to_mend(status: jax.Array, count: int, block: int) -> np.ndarray:
+    statuses = np.asarray(status)[:count]
+    if statuses.min(initial=0) != BEYOND_SERIES:
+        return np.empty(0, int)
+    starts = np.arange(0, count, block) * statuses[0].size
+    return np.flatnonzero(np.minimum.reduceat(statuses.ravel(), starts) == BEYOND_SERIES)
 
 
 def _device() -> Any:
@@ -72,4 +136,8 @@ def _device() -> Any:
 
 
 def _padded(values: np.ndarray, rows: int) -> np.ndarray:
-    return values if len(values) == rows else np.pad(values, (0, rows - len(values)), "edge")
+    if len(values) == rows:
+        return values
+    padded = np.empty(rows, values.dtype)
+    padded[: len(values)], padded[len(values) :] = values, values[-1]
+    return padded
