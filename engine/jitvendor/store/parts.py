@@ -4,9 +4,11 @@ The receipt is written last. It holds the file's checksum and the part's digest,
 finished exactly when its receipt can be read and matches.
 """
 
-import zipfile
+import io
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,12 +18,16 @@ import xxhash
 from jitvendor.analysis.digest import Digest
 from jitvendor.runner.work import RowWork, Work
 from jitvendor.store.files import Layout, appearing_whole
+from jitvendor.store.receipts import Receipt, read_receipt, write_receipt
 
-_SEAL = "seal"
+_BLOCK_BYTES = 2**18
 
 
 def parquet_writer(
-    path: Path, schema: pa.Schema, compression: str = "snappy", statistics: list[str] | bool = True
+    target: Path | pa.NativeFile,
+    schema: pa.Schema,
+    compression: str = "snappy",
+    statistics: list[str] | bool = True,
 ) -> pq.ParquetWriter:
     """A writer whose files every BI tool reads.
 
@@ -29,7 +35,7 @@ def parquet_writer(
     and saves 1% of the file. No Arrow schema is stored, so labels read back as plain strings.
     """
     return pq.ParquetWriter(
-        path,
+        target,
         schema,
         compression=compression,
         use_dictionary=[field.name for field in schema if "string" in str(field.type)],
@@ -39,13 +45,26 @@ def parquet_writer(
     )
 
 
-def _seal(path: Path) -> np.ndarray:
-    """The size, the checksum and the time of the last change."""
-    checksum, block = xxhash.xxh3_64(), memoryview(bytearray(2**18))
+class _SealingFile(io.RawIOBase):
+    """Takes the checksum of what is written to a file, while it is still in cache."""
+
+    def __init__(self, path: Path) -> None:
+        self.file, self.checksum = path.open("wb"), xxhash.xxh3_64()
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, content: Any) -> int:
+        self.checksum.update(content)
+        return self.file.write(content)
+
+
+def _checksum_of(path: Path) -> int:
+    checksum, block = xxhash.xxh3_64(), memoryview(bytearray(_BLOCK_BYTES))
     with path.open("rb", buffering=0) as file:
         while size := file.readinto(block):
             checksum.update(block[:size])
-        return np.array([file.tell(), checksum.intdigest(), path.stat().st_mtime_ns], np.uint64)
+    return checksum.intdigest()
 
 
 @dataclass(frozen=True)
@@ -56,56 +75,54 @@ class Parts:
     compression: str
 
     def write(self, number: int) -> int:
-        if isinstance(self.work, RowWork):
+        seal = None
+        if isinstance(self.work, RowWork) and self.work.keeps_rows:
             with appearing_whole(self.layout.part(number), self.scratch) as draft:
-                digest = self._write_rows(self.work, number, draft)
-                digest[_SEAL] = _seal(draft)
+                sealing = _SealingFile(draft)
+                with sealing.file:
+                    digest = self._write_rows(self.work, number, sealing)
+                written = draft.stat()
+            checksum = sealing.checksum.intdigest()
+            seal = np.array([written.st_size, checksum, written.st_mtime_ns], np.uint64)
         else:
             digest = self.work.compute(number)
-        with appearing_whole(self.layout.receipt(number), self.scratch) as draft:
-            _save(draft, digest)
+        write_receipt(self.layout, number, self.scratch, digest, seal)
         return number
 
-    def _write_rows(self, work: RowWork, number: int, draft: Path) -> Digest:
+    def _write_rows(self, work: RowWork, number: int, file: _SealingFile) -> Digest:
         # Statistics let a query skip row groups, which only pays on columns that follow the grid.
         ordered = [c.name for c in work.columns if c.role in ("status", "input")]
         ordered.append("scenario_id")
         writers: list[pq.ParquetWriter] = []
+        with ExitStack() as opened:
+            sink = opened.enter_context(pa.output_stream(file, buffer_size=_BLOCK_BYTES))
 
-        def emit(rows: pa.Table) -> None:
-            if not writers:
-                writers.append(parquet_writer(draft, rows.schema, self.compression, ordered))
-            writers[0].write_table(rows)
+            def emit(rows: pa.Table) -> None:
+                if not writers:
+                    writer = parquet_writer(sink, rows.schema, self.compression, ordered)
+                    writers.append(opened.enter_context(writer))
+                writers[0].write_table(rows)
 
-        try:
             return work.compute(number, emit)
-        finally:
-            for writer in writers:
-                writer.close()
 
-    def digest(self, number: int, verify: bool = False) -> Digest | None:
+    def receipt(self, number: int, verify: bool = False) -> Receipt | None:
         """None unless the part is finished. Without `verify`, an untouched file is trusted."""
-        try:
-            digest = _load(self.layout.receipt(number))
-            if isinstance(self.work, RowWork):
-                seal, part = digest.pop(_SEAL), self.layout.part(number)
-                touched = (part.stat().st_size, part.stat().st_mtime_ns) != (seal[0], seal[2])
-                if (verify or touched) and (_seal(part)[:2] != seal[:2]).any():
-                    return None
-        except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        receipt = read_receipt(self.layout, number)
+        if receipt and self.work.keeps_rows and not self._is_sealed(number, receipt.seal, verify):
             return None
-        return digest
+        return receipt
+
+    def _is_sealed(self, number: int, seal: np.ndarray | None, verify: bool) -> bool:
+        if seal is None:
+            return False
+        (size, checksum, changed), part = seal.tolist(), self.layout.part(number)
+        try:
+            found = part.stat()
+            is_trusted = found.st_mtime_ns == changed and not verify
+            return found.st_size == size and (is_trusted or _checksum_of(part) == checksum)
+        except OSError:
+            return False
 
     def discard(self, number: int) -> None:
         self.layout.receipt(number).unlink(missing_ok=True)
         self.layout.part(number).unlink(missing_ok=True)
-
-
-def _save(path: Path, digest: Digest) -> None:
-    with path.open("wb") as file:
-        np.savez(file, allow_pickle=False, **digest)
-
-
-def _load(path: Path) -> Digest:
-    with path.open("rb") as file, np.load(file) as arrays:
-        return dict(arrays)

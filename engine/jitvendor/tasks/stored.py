@@ -55,7 +55,7 @@ def _unfinished(job: Job, parts: Parts, stage: range) -> list[int]:
     """This shard's missing and damaged parts. The manifest stops saying complete if any are."""
 
     def lacking(number: int) -> int | None:
-        return number if parts.digest(number, verify=True) is None else None
+        return number if parts.receipt(number, verify=True) is None else None
 
     layout, share = parts.layout, [n for n in stage if n % job.shard.of == job.shard.number]
     started = any(layout.receipts.iterdir())
@@ -90,9 +90,9 @@ def _compute(job: Job, parts: Parts, numbers: list[int], client: Any) -> None:
 
 def _read_on(tally: Tally, parts: Parts, end: int) -> None:
     while tally.parts < end and not tally.is_final:
-        if (digest := parts.digest(tally.parts)) is None:
+        if (receipt := parts.receipt(tally.parts)) is None:
             return
-        tally.add(digest)
+        tally.add(receipt.digest)
 
 
 def _finish(job: Job, parts: Parts, tally: Tally, presenter: Presenter) -> Manifest:

@@ -38,6 +38,7 @@ class Sweep(RowWork):
         )
         self.kernel = Kernel(outputs, design.fixed, chunk_rows(design.rows, len(columns)))
 
+        self.keeps_rows = job.output.rows
         self.part_rows = job.output.part_rows or _part_rows(design.rows, len(columns))
         parts = -(-design.rows // self.part_rows)
         if parts > MOST_PARTS:
