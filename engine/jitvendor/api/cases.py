@@ -4,7 +4,7 @@ import copy
 import inspect
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypedDict
@@ -50,6 +50,7 @@ class SamplingOptions(TypedDict, total=False):
     samples: int
     seed: int
     sampler: str
+    correlations: Sequence[Sequence[str | float]]
 
 
 class _Loaded(NamedTuple):

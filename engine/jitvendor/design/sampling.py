@@ -73,6 +73,11 @@ class HypercubePoints:
     def read(self, first: int, count: int) -> np.ndarray:
         return self.points[:, first : first + count]
 
+    def rank_like(self, others: np.ndarray) -> None:
+        """Reorder each dimension's values, so that they have the ranks of these."""
+        for values, other in zip(self.points, others, strict=True):
+            values[np.argsort(other, kind="stable")] = np.sort(values)
+
 
 _SAMPLERS: dict[str, Callable[[int, int, list[int]], UnitPoints]] = {
     "sobol": SobolPoints,

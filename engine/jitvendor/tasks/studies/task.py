@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar
 
+from jitvendor.config.correlations import CORRELATIONS
 from jitvendor.config.job import Job
 from jitvendor.config.keys import Key, outputs_key
 from jitvendor.design.table import ScenarioTable
@@ -21,7 +22,11 @@ OUTPUTS = outputs_key("total_cost")
 
 
 class StudyTask(ComputingTask):
-    reads = (*MODEL, *SAMPLING, *RUNNING)
+    reads = (*MODEL, *(key for key in SAMPLING if key != CORRELATIONS.name), *RUNNING)
+    refuses: ClassVar = {
+        **ComputingTask.refuses,
+        CORRELATIONS.name: "Its measures assume independent inputs. Use task=shapley.",
+    }
     keys: ClassVar[tuple[Key, ...]] = (OUTPUTS,)
     tables: ClassVar = {"indices": INDICES_TABLE}
 
