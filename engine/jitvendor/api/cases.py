@@ -156,7 +156,6 @@ def _function_job(
         raise InputError("extra_costs is for a case, not for a function. Use extra_results.")
     _refuse_unfit(function, inputs)
     catalogue = Catalogue.of_function(inputs, result_names(function, inputs))
-    config["analysis"]["outputs"] = config["analysis"]["outputs"] or "all"
     origin = Origin(case=getattr(function, "__name__", "a function"))
     return parse_job(config | {"params": inputs}, origin, (function, catalogue))
 

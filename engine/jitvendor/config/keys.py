@@ -31,10 +31,15 @@ class Key(Generic[Setting]):
 
 
 def outputs_key(*default: str) -> Key[tuple[str, ...]]:
-    """`analysis.outputs`, with the results that a task explains unless it is told which."""
+    """`analysis.outputs`, with the results that a task explains unless it is told which.
+
+    Of a user's function it explains them all.
+    """
 
     def read(section: Section, name: str, job: "Job") -> tuple[str, ...]:
         results = job.catalogue.results
+        if job.function and section.raw(name) is default:
+            return tuple(results)
         if not (outputs := section.names(name, results, results)):
             raise section.refusal(name, "a list of results such as [total_cost]")
         return outputs

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from jitvendor.config.columns import Column
+from jitvendor.config.columns import Added, Catalogue, Column
 from jitvendor.errors import listing
 from jitvendor.report.listing import Listing
 from jitvendor.report.wording import number, plural
@@ -27,6 +27,11 @@ class Facts:
         if name not in self._tables:
             self._tables[name] = records(self.run, name)
         return self._tables[name]
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        added = (Added(**fields) for fields in self.manifest["added"])
+        return Catalogue(self.manifest["identity"].get("materials", ()), added)
 
     @cached_property
     def columns(self) -> dict[str, Column]:
@@ -57,7 +62,8 @@ class Facts:
         if (materials := self.manifest["identity"].get("materials")) is None:
             return ""
         bought = f"material{'s' * (len(materials) > 1)} {listing(materials, 12)}"
-        return f"{self.manifest['case'] or 'not recorded'}, with {bought if materials else 'no materials'}"
+        name = self.manifest["case"] or "not recorded"
+        return f"{name}, with {bought if materials else 'no materials'}"
 
     def formulas(self) -> Listing:
         rows = []

@@ -2,6 +2,12 @@
 
 from typing import Any
 
+COST_PLUS = (
+    "A dearer plan shows more retailer_profit, and is no better for it: the wholesale price is cost "
+    "plus a margin, and the retailer's markup is a share of that price."
+)
+"""To be said wherever plans are compared."""
+
 
 def number(value: Any, digits: int = 6) -> str:
     if value is None:

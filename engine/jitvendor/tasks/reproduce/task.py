@@ -29,18 +29,20 @@ class ReproduceTask(ComputingTask):
         rows = facts.table("reproduction")
         agreeing = [row for row in rows if row["agrees"]]
         linear = sum(row["run_time_rule"] == "linear" for row in agreeing)
-        yield f"{len(agreeing)} of the paper's {len(rows)} printed figures agree to the printed digit."
         yield (
-            f"{len(agreeing) - linear} of those come from formulation=published. The other {linear} "
-            "are costs, which also need formulation.run_time_rule=linear: the paper's costs take "
-            "T = Q/P, and its prices do not."
+            f"{len(agreeing)} of the paper's {len(rows)} printed figures agree to the printed digit."
         )
-        for row in rows:
-            if not row["agrees"]:
-                yield (
-                    f"{row['case']}'s {row['figure']} at θ = {row['theta']:g} is printed as "
-                    f"{number(row['printed'], 8)}, and is {number(row['computed'], 7)}. {row['note']}"
-                )
+        yield (
+            f"{len(agreeing) - linear} of those come from formulation=published. The other "
+            f"{linear} are costs, which also need formulation.run_time_rule=linear: the paper's "
+            "costs take T = Q/P, and its prices do not."
+        )
+        for row in (row for row in rows if not row["agrees"]):
+            printed, computed = number(row["printed"], 8), number(row["computed"], 7)
+            yield (
+                f"{row['case']}'s {row['figure']} at θ = {row['theta']:g} is printed as {printed}, "
+                f"and is {computed}. {row['note']}"
+            )
 
     def listings(self, facts: Facts) -> Iterable[Listing]:
         return [_reproduction(facts), _corrections(facts)]

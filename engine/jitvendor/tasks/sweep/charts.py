@@ -1,8 +1,6 @@
 """The charts of a sweep, all from its exact summaries."""
 
 from collections.abc import Iterator
-from html import escape
-from itertools import groupby
 from typing import Any
 
 from jitvendor.report.figures import (
@@ -14,153 +12,117 @@ from jitvendor.report.figures import (
     axis,
     bar_chart,
     figure,
-    input_axis,
     rounded,
 )
-from jitvendor.report.wording import printable
-from jitvendor.runner.schemas import Records
+from jitvendor.report.listing import MOST_SORTABLE_ROWS
+from jitvendor.report.wording import COST_PLUS
+from jitvendor.runner.schemas import Records, grouped
+from jitvendor.tasks.sweep import curves
+from jitvendor.tasks.sweep.decisions import best_candidates, judged_by
 from jitvendor.tasks.sweep.delivery_map import delivery_maps
-from jitvendor.tasks.sweep.facts import SweepFacts, has_spread
+from jitvendor.tasks.sweep.drivers import drivers, importance
+from jitvendor.tasks.sweep.facts import SweepFacts, solved
+from jitvendor.tasks.sweep.products import product_charts
 
-DASHES = ("solid", "dash", "dot", "dashdot")
+MOST_OPEN_INPUTS = 4
+LEAST_IMPORTANCE = 0.05
+"""An input is folded unless it explains this much of what the leader does, of some main result."""
 
 
 def sweep_sections(facts: SweepFacts, staircase: bool = True) -> Iterator[Section]:
     """`staircase` draws the best deliveries along the input, if only one varies."""
     yield from _tornadoes(facts)
-    if facts.tabled and 1 < facts.rows <= MOST_BARS:
-        yield _row_by_row(facts)
-    else:
-        for name, by_result in facts.along.items():
-            if not (facts.is_candidate_axis(name) and "total_cost" in by_result):
-                section = _along(facts, name, by_result)
-                if staircase and len(facts.varied) == 1:
-                    section.figures.extend(_steps(facts, name, by_result))
-                yield section
-        yield _candidates(facts)
+    yield _histograms(facts)
+    yield product_charts(facts)
+    yield _shares(facts)
+    yield _candidates(facts)
+    yield from _curves(facts, staircase)
+    if not _has_few_products(facts):
         yield delivery_maps(facts)
     yield _costs(facts)
 
 
-def _row_by_row(facts: SweepFacts) -> Section:
-    """A short table has no axes to speak of."""
-    labels = [
-        # Plotly reads tags in a label, so a user's text is escaped for it too.
-        escape(
-            " ".join(printable(row[name]) for name in ["scenario_id", *facts.carried[:2]])[:28],
-            quote=False,
-        )
-        for row in facts.first_rows
-    ]
-    figures = [
-        bar_chart(
-            labels, [Bars(y, [{"value": row[y]} for row in facts.first_rows])], facts.label(y)
-        )
-        for y in facts.headline[:3]
-        if y in facts.summary
-    ]
-    return Section("Scenario by scenario", "", figures)
+def _has_few_products(facts: SweepFacts) -> bool:
+    """Then a curve along one of the table's columns would only zigzag from product to product."""
+    return bool(facts.tabled) and facts.products <= MOST_SORTABLE_ROWS
 
 
-def _column(rows: Records, key: str) -> list[float | None]:
-    return rounded(row[key] for row in rows)
+def _curves(facts: SweepFacts, staircase: bool) -> Iterator[Section]:
+    """The inputs that matter come first, and the others are folded."""
+    weight = importance(facts)
+    names = [name for name in facts.along if name not in facts.tabled or not _has_few_products(facts)]
+    names.sort(key=lambda name: -weight.get(name, 0))
+    for at, name in enumerate(names):
+        section = curves.along(facts, name)
+        if staircase and len(facts.varied) == 1:
+            section.figures.extend(curves.steps(facts, name))
+        if name in facts.candidates and "retailer_profit" in facts.summary:
+            section = section._replace(caption=f"{section.caption} {COST_PLUS}")
+        is_minor = at >= MOST_OPEN_INPUTS or (at > 0 and weight.get(name, 1) < LEAST_IMPORTANCE)
+        is_shown_above = name in facts.candidates and bool(best_candidates(facts, name))
+        yield section._replace(folded=is_minor or is_shown_above)
 
 
-def _curve(facts: SweepFacts, name: str, result: str, rows: Records) -> Figure:
-    x, traces = [row["value"] for row in rows], []
-    if has_spread(rows):
-        # One closed shape for each unbroken range of solved values, so that a gap stays a gap.
-        outline: list[tuple[float | None, float | None]] = []
-        for solved, group in groupby(rows, lambda row: row["mean"] is not None):
-            if solved and (unbroken := list(group)):
-                outline += [(row["value"], row["max"]) for row in unbroken]
-                outline += [(row["value"], row["min"]) for row in reversed(unbroken)]
-                outline.append((None, None))
-        xs, ys = map(rounded, zip(*outline, strict=True))
-        band = {"fill": "toself", "fillcolor": "rgba(0,114,178,0.18)", "line": {"width": 0}}
-        traces.append({"x": xs, "y": ys, "mode": "lines", "hoverinfo": "skip", **band})
-    mode = "lines+markers" if len(rows) <= 33 else "lines"
-    line = {"mode": mode, "line": {"color": COLOURS[0]}, "marker": {"size": 5}, "hoverinfo": "x+y"}
-    traces.append({"x": rounded(x), "y": _column(rows, "mean"), **line})
-    return figure(traces, input_axis(facts.label(name), x), axis(facts.label(result)), 260)
-
-
-def _along(facts: SweepFacts, name: str, by_result: dict[str, Records]) -> Section:
-    results = [result for result in facts.headline[:3] if result in by_result] or list(by_result)[
-        :3
-    ]
-    solved = [result for result in results if result in facts.summary]
-    rows = by_result[results[0]]
-    caption = f"{facts.columns[name].meaning}."
-    if any(row["rows"] > 1 for row in rows):
-        caption += " The line is the mean of the solved rows; the band runs from least to greatest."
-    if any(row["low"] < row["high"] for row in rows):
-        caption += f" The values are grouped into {len(rows)} bins."
-    if name in facts.tabled:
-        caption += " The table's other columns move too, so this is not the effect of one input."
-    if unsolved := [row["value"] for row in rows if row["ok_rows"] < row["rows"]]:
-        caption += (
-            f" Rows with no solution lie between {min(unsolved):.4g} and {max(unsolved):.4g}."
-        )
-    figures = [_curve(facts, name, result, by_result[result]) for result in solved]
-    return Section(f"Along {facts.label(name)}", caption[0].upper() + caption[1:], figures)
-
-
-def _steps(facts: SweepFacts, name: str, by_result: dict[str, Records]) -> list[Figure]:
-    lines = {
-        material: ([row["value"] for row in by_result[column]], _column(by_result[column], "mean"))
-        for material, column in facts.chosen_deliveries.items()
-        if column in by_result
-    }
-    return [staircase_of(facts, name, lines, "hvh")] if lines else []
-
-
-def staircase_of(
-    facts: SweepFacts, name: str, lines: dict[str, tuple[list, list]], shape: str
-) -> Figure:
-    traces = [
-        {
-            "x": x,
-            "y": y,
-            "name": material,
-            "mode": "lines",
-            "line": {"shape": shape, "color": colour, "dash": dash},
-            "showlegend": True,
-        }
-        for (material, (x, y)), colour, dash in zip(lines.items(), COLOURS, DASHES, strict=False)
-    ]
-    counts = [n for _, y in lines.values() for n in y if n is not None]
-    whole = {"dtick": 1} if counts and max(counts) - min(counts) < 8 else {}
-    values = [row["value"] for row in next(iter(facts.along[name].values()))]
-    return figure(
-        traces, input_axis(facts.label(name), values), axis("best deliveries (n)", **whole), 260
+def _shares(facts: SweepFacts) -> Section:
+    figures = []
+    for result in facts.headline[: curves.MOST_CURVES] if not facts.tabled else ():
+        ranked = [one for one in drivers(facts, result) if one.share is not None]
+        if len(ranked) > 2:
+            bars = Bars(result, [{"value": one.share} for one in ranked])
+            labels = [facts.label(one.input) for one in ranked]
+            figures.append(bar_chart(labels, [bars], f"share of {result}"))
+    caption = (
+        "The share of each result's variance that one input explains alone. task=sobol adds their "
+        "interactions, and intervals."
     )
+    return Section("Which inputs matter", caption, figures)
+
+
+def _histograms(facts: SweepFacts) -> Section:
+    figures = []
+    for result, bins in list(grouped(facts.table("histogram"), "result").items())[: curves.MOST_CURVES]:
+        summary = facts.summary[result]
+        if summary["min"] == summary["max"]:
+            continue
+        losing = [result == "retailer_profit" and row["low"] + row["high"] < 0 for row in bins]
+        bars = {
+            "type": "bar",
+            "x": rounded((row["low"] + row["high"]) / 2 for row in bins),
+            "y": [row["rows"] for row in bins],
+            "marker": {"color": [COLOURS[loses] for loses in losing]},
+            "hoverinfo": "x+y",
+        }
+        line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"dash": "dot", "width": 1}}
+        lines = [line | {"x0": summary[p], "x1": summary[p]} for p in ("p05", "p50", "p95")]
+        x, y = axis(facts.label(result), nticks=5, tickangle=0), axis("rows")
+        figures.append(figure([bars], x, y, 240, shapes=lines, bargap=0.05))
+    caption = "The solved rows. The dotted lines are the 5th, 50th and 95th percentiles."
+    if len(facts.varied) > 1 and facts.rows > facts.samples:
+        caption += " They pool the samples with all that is crossed with them."
+    return Section("How the results are spread", caption, figures)
 
 
 def _candidates(facts: SweepFacts) -> Section:
-    names = [name for name in facts.along if facts.is_candidate_axis(name)]
-    key = "min" if len(names) == len(facts.varied) else "mean"
-    figures = []
-    for name in names:
-        if rows := [r for r in facts.along[name].get("total_cost", ()) if r[key] is not None]:
-            best = min(rows, key=lambda row: row[key])
-            line = {"mode": "lines+markers", "line": {"color": COLOURS[0]}, "hoverinfo": "x+y"}
-            star = {"symbol": "star", "size": 16, "color": COLOURS[1]}
-            mark = {"mode": "markers", "marker": star, "name": f"best: {best['value']:g}"}
-            traces: list[dict[str, Any]] = [
-                {"x": _column(rows, "value"), "y": _column(rows, key), **line},
-                {"x": [best["value"]], "y": [best[key]], **mark, "showlegend": True},
-            ]
-            whole = {"dtick": 1} if rows[-1]["value"] - rows[0]["value"] < 13 else {}
-            figures.append(
-                figure(traces, axis(facts.label(name), **whole), axis(facts.label("total_cost")))
-            )
-    caption = (
-        "Each other material is at its best." if key == "min" else "The mean over the other inputs."
-    )
-    return Section(
-        "Cost against candidate deliveries", caption if len(facts.varied) > 1 else "", figures
-    )
+    figures, statistics = [], set()
+    for name in facts.candidates:
+        if not (best := best_candidates(facts, name)):
+            continue
+        result, key = judged_by(facts, name)
+        rows = solved(facts.along[name][result])
+        statistics.add(key)
+        line = {"mode": "lines+markers", "line": {"color": COLOURS[0]}, "hoverinfo": "x+y"}
+        star = {"symbol": "star", "size": 16, "color": COLOURS[1]}
+        mark = {"mode": "markers", "marker": star, "name": f"best: {best[0]['value']:g}"}
+        traces: list[dict[str, Any]] = [
+            {"x": curves.column_of(points, "value"), "y": curves.column_of(points, key), **look}
+            for points, look in ((rows, line), (best, mark | {"showlegend": True}))
+        ]
+        whole = {"dtick": 1} if rows[-1]["value"] - rows[0]["value"] < 13 else {}
+        figures.append(figure(traces, axis(facts.label(name), **whole), axis(facts.label(result))))
+    others = "Each other material is at its best." if statistics == {"min"} else "Means over the other inputs."
+    title = "Cost against candidate deliveries" if facts.candidate_deliveries else "Regret of each candidate order"
+    title = "The candidates compared" if 0 < len(facts.candidate_deliveries) < len(facts.candidates) else title
+    return Section(title, others if len(facts.varied) > 1 else "", figures)
 
 
 def _spread_bars(labels: list[str], rows: Records, title: str) -> Figure:

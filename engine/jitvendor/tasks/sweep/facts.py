@@ -1,20 +1,24 @@
-"""What a sweep's report draws on: its summaries, and its first few rows."""
+"""What a sweep's report draws on: its summaries and, in a small run, its rows."""
 
 import itertools
 from functools import cached_property
 from typing import Any
 
 from jitvendor.config.columns import headline
-from jitvendor.quantities import Role
+from jitvendor.quantities import Role, Status
 from jitvendor.report.facts import Facts
+from jitvendor.report.listing import MOST_SORTABLE_ROWS
 from jitvendor.runner.schemas import Records, grouped
 from jitvendor.store.run import batches
-
-FIRST_ROWS = 20
+from jitvendor.tasks.sweep.summaries import MOST_MATERIALS
 
 
 def has_spread(rows: Records) -> bool:
     return any(row["min"] != row["max"] for row in rows)
+
+
+def solved(rows: Records) -> Records:
+    return [row for row in rows if row["mean"] is not None]
 
 
 class SweepFacts(Facts):
@@ -22,9 +26,33 @@ class SweepFacts(Facts):
     def is_single(self) -> bool:
         return self.rows == 1
 
+    @property
+    def solved_rows(self) -> int:
+        return self.status_counts.get(Status.ok.name, 0)
+
+    @cached_property
+    def samples(self) -> int:
+        """0 if no input is drawn."""
+        return self.manifest["identity"].get("samples", 0)
+
+    @cached_property
+    def products(self) -> int:
+        """The rows of the scenario table; 0 if there is none."""
+        described = self.table("run")
+        if not self.tabled or described:
+            return (described and described[0]["table_rows"]) or 0
+        return self.rows if len(self.tabled) == len(self.varied) else 0  # format 1 does not say
+
     @cached_property
     def headline(self) -> list[str]:
         return headline(self.columns.values())
+
+    @cached_property
+    def main_results(self) -> list[str]:
+        """The headline results, or else the first few, and the deliveries that the model chose."""
+        results = [name for name, column in self.columns.items() if column.role == "result"]
+        deliveries = list(self.chosen_deliveries.values())[:MOST_MATERIALS]
+        return list(dict.fromkeys([*(self.headline or results[:4]), *deliveries]))
 
     @cached_property
     def cost_terms(self) -> list[str]:
@@ -33,7 +61,7 @@ class SweepFacts(Facts):
     @cached_property
     def summary(self) -> dict[str, dict[str, Any]]:
         """Only the columns that have any value."""
-        return {row["name"]: row for row in self.table("summary") if row["mean"] is not None}
+        return {row["name"]: row for row in solved(self.table("summary"))}
 
     @cached_property
     def along(self) -> dict[str, dict[str, Records]]:
@@ -43,8 +71,21 @@ class SweepFacts(Facts):
 
     @cached_property
     def first_rows(self) -> Records:
-        rows = (row for batch in batches(self.run, FIRST_ROWS) for row in batch.to_pylist())
-        return list(itertools.islice(rows, FIRST_ROWS))
+        """Empty if the run kept none."""
+        if not self.manifest["keeps_rows"]:
+            return []
+        most = MOST_SORTABLE_ROWS if self.rows <= MOST_SORTABLE_ROWS else 20
+        rows = (row for batch in batches(self.run, most) for row in batch.to_pylist())
+        return list(itertools.islice(rows, most))
+
+    @cached_property
+    def only_row(self) -> dict[str, Any]:
+        """The numbers of a run of one scenario, which are also its summary."""
+        kinds = {"int64": int, "bool": bool, "float64": float}
+        return {
+            name: kinds[column.type](self.summary[name]["min"]) if name in self.summary else None
+            for name, column in self.columns.items()
+        }
 
     @cached_property
     def elasticities(self) -> dict[str, Records]:
@@ -62,11 +103,15 @@ class SweepFacts(Facts):
     def chosen_deliveries(self) -> dict[str, str]:
         """The column of each material whose deliveries the model chose; those that change first."""
         chosen = [c for c in self.columns.values() if c.role == "result" and c.has(Role.DECISION)]
-        solved = [column for column in chosen if column.name in self.summary]
-        solved.sort(key=lambda column: not has_spread([self.summary[column.name]]))
-        return {column.material: column.name for column in solved if column.material}
+        known = [column for column in chosen if column.name in self.summary]
+        known.sort(key=lambda column: not has_spread([self.summary[column.name]]))
+        return {column.material: column.name for column in known if column.material}
 
-    def is_candidate_axis(self, name: str) -> bool:
-        """Whether the input is a list or a range of one material's deliveries."""
-        column = self.columns[name]
-        return bool(column.material) and column.has(Role.DECISION) and name not in self.tabled
+    @cached_property
+    def candidates(self) -> list[str]:
+        """The decisions that are given as a list or a range."""
+        return [n for n in self.along if self.columns[n].has(Role.DECISION) and n not in self.tabled]
+
+    @cached_property
+    def candidate_deliveries(self) -> list[str]:
+        return [name for name in self.candidates if self.columns[name].material]

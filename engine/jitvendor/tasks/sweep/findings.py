@@ -1,43 +1,123 @@
-"""A run's answer in a few plain sentences."""
+"""What a sweep found of its results, in plain sentences."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
-from jitvendor.quantities import STATUS_MEANINGS, Status
+from jitvendor.errors import listing
+from jitvendor.quantities import STATUS_MEANINGS, Role, Status
 from jitvendor.report.wording import number, plural
 from jitvendor.runner.schemas import Records
-from jitvendor.tasks.sweep.facts import SweepFacts
-from jitvendor.tasks.sweep.summaries import MOST_MATERIALS
+from jitvendor.tasks.sweep.drivers import drivers, percent
+from jitvendor.tasks.sweep.facts import SweepFacts, solved
+from jitvendor.tasks.sweep.summaries import MOST_INPUTS
 
-
-def _swing(rows: Records) -> float:
-    means = [row["mean"] for row in rows if row["mean"] is not None]
-    return max(means) - min(means) if means else 0.0
-
-
-def _drivers(facts: SweepFacts, result: str) -> list[tuple[float, str]]:
-    """How far the result's mean moves along each input, the farthest first."""
-    swings = ((_swing(by[result]), name) for name, by in facts.along.items() if result in by)
-    return sorted(swings, reverse=True)
+_MOST_OWN_RESULTS = 6
 
 
 def on_cost(facts: SweepFacts) -> Iterator[str]:
-    cost = facts.summary.get("total_cost")
-    if not cost:
+    if "total_cost" not in facts.summary:
         return
-    if cost["min"] == cost["max"]:
-        yield f"The total cost is {number(cost['min'])}."
-        return
-    sentence = f"The total cost runs from {number(cost['min'])} to {number(cost['max'])}."
-    drivers = _drivers(facts, "total_cost")
-    # In a table the inputs move together, so a mean along one is no effect of that one.
-    if len(drivers) > 1 and not facts.tabled:
-        (most, first), (less, second) = drivers[:2]
-        sentence += (
-            f" {first} drives it most: along it the mean cost moves by {number(most, 4)}, "
-            f"against {number(less, 4)} along {second}."
+    yield _extent(facts, "total_cost", "The total cost") + _extreme(facts, "total_cost", least=True)
+    yield from _ranking(facts, "total_cost", "the cost")
+    rules = facts.formulation
+    if rules and (rules.costing, rules.run_time_rule) == ("published", "quadratic"):
+        yield (
+            "The costs printed in the paper differ from these: they take T = Q/P, although its "
+            "prices do not. For those, add formulation.run_time_rule=linear."
         )
-    yield sentence
+
+
+def on_profit(facts: SweepFacts) -> Iterator[str]:
+    if not (profit := facts.summary.get("retailer_profit")):
+        return
+    yield _extent(facts, "retailer_profit", "The retailer's worst-case profit")
+    if not facts.candidates:
+        yield from _ranking(facts, "retailer_profit", "the profit")
+    if profit["min"] >= 0:
+        return
+    if facts.is_single:
+        yield "So the retailer makes a loss."
+        return
+    losing = profit.get("below_zero")  # a run of format 1 has not counted them
+    rows = f"{losing:,} of the {profit['count']:,}" if losing else "some of the"
+    yield f"The retailer makes a loss in {rows} solved rows{_where_losing(facts)}."
+
+
+def on_own_results(facts: SweepFacts) -> Iterator[str]:
+    own = [added["name"] for added in facts.manifest["added"] if added["kind"] == "result"]
+    own = [name for name in own if name in facts.columns]
+    for name in [name for name in own if name in facts.summary][:_MOST_OWN_RESULTS]:
+        extremes = _extreme(facts, name, least=True) + _extreme(facts, name, least=False)
+        yield _extent(facts, name, name) + extremes
+        yield from _ranking(facts, name, name)
+    for name in own:
+        if nulls := facts.solved_rows - facts.summary.get(name, {}).get("count", 0):
+            rows = plural(nulls, "solved row")
+            yield f"{name} is null in {rows}, where its formula gives no finite number."
+
+
+def _extent(facts: SweepFacts, name: str, subject: str) -> str:
+    row = facts.summary[name]
+    if row["min"] == row["max"]:
+        return f"{subject} is {number(row['min'])}."
+    sentence = f"{subject} runs from {number(row['min'])} to {number(row['max'])}"
+    if row.get("p05") is None:
+        return f"{sentence}."
+    middle = f"{number(row['p05'], 4)} to {number(row['p95'], 4)}"
+    return f"{sentence}; the middle 90% of the solved rows, from {middle}."
+
+
+def _only_axis(facts: SweepFacts, result: str) -> tuple[str, Records]:
+    """The solved values of a sweep along one list or range; none for any other sweep."""
+    if len(facts.varied) != 1 or facts.tabled or facts.samples:
+        return "", []
+    (name,) = facts.varied
+    return name, solved(facts.along.get(name, {}).get(result, []))
+
+
+def _values(first: dict, last: dict) -> str:
+    low, high = number(first["low"]), number(last["high"])
+    return low if low == high else f"{low} to {high}"
+
+
+def _extreme(facts: SweepFacts, result: str, least: bool) -> str:
+    """Only one that lies inside the range is news."""
+    name, rows = _only_axis(facts, result)
+    if len(rows) < 3 or facts.candidates:
+        return ""
+    end = "min" if least else "max"
+    found = [at for at, row in enumerate(rows) if row[end] == facts.summary[result][end]]
+    if len(found) != 1 or found[0] in (0, len(rows) - 1):
+        return ""
+    best = rows[found[0]]
+    return f" It is {'least' if least else 'greatest'} where {name} is {_values(best, best)}."
+
+
+def _where_losing(facts: SweepFacts) -> str:
+    name, rows = _only_axis(facts, "retailer_profit")
+    losing = [at for at, row in enumerate(rows) if row["min"] < 0]
+    if not losing or losing[-1] - losing[0] >= len(losing):
+        return ""
+    return f", where {name} is {_values(rows[losing[0]], rows[losing[-1]])}"
+
+
+def _ranking(facts: SweepFacts, result: str, subject: str) -> Iterator[str]:
+    ranked = drivers(facts, result)
+    if len(ranked) < 2 or not ranked[0].variance or facts.tabled:
+        return
+    first, *others = ranked[:3]
+    verb = "drives" if others[0].variance < 0.9 * first.variance else f"and {others[0].input} drive"
+    sentence = f"{first.input} {verb} {subject} most"
+    if first.share is not None:
+        shares = [f"{one.input} {percent(one.share or 0)}" for one in others]
+        sentence += (
+            f": alone, {first.input} explains {percent(first.share)} of its variance, "
+            f"{' and '.join(shares)}"
+        )
+    if facts.manifest["identity"].get("correlations"):
+        sentence += ". Correlated inputs get credit for each other's effect; task=shapley parts them"
+    if len(facts.along) == MOST_INPUTS < len(facts.varied):
+        sentence += f". Only the first {MOST_INPUTS} inputs are ranked; task=sobol ranks them all"
+    yield f"{sentence}."
 
 
 def on_elasticities(facts: SweepFacts) -> Iterator[str]:
@@ -50,65 +130,25 @@ def on_elasticities(facts: SweepFacts) -> Iterator[str]:
             )
 
 
-def on_deliveries(facts: SweepFacts) -> Iterator[str]:
-    for material, name in list(facts.chosen_deliveries.items())[:MOST_MATERIALS]:
-        least, most = (int(facts.summary[name][end]) for end in ("min", "max"))
-        count = f"{least:,}" if least == most else f"{least:,} to {most:,}"
-        where = _where(facts, name) if least < most else ""
-        noun = "delivery" if most == 1 else "deliveries"
-        yield f"{material} is best bought in {count} {noun}{where}."
-    if (others := len(facts.chosen_deliveries) - MOST_MATERIALS) > 0:
-        yield f"The deliveries of {plural(others, 'more material')} are in summary.parquet."
-    for name, by_result in facts.along.items():
-        rows = [row for row in by_result.get("total_cost", ()) if row["mean"] is not None]
-        if facts.is_candidate_axis(name) and rows:
-            best = min(rows, key=lambda row: row["mean"])
-            count = " to ".join(number(int(n)) for n in sorted({best["low"], best["high"]}))
-            yield f"Of the candidates for {name}, {count} has the least mean cost."
-
-
-def _where(facts: SweepFacts, deliveries: str) -> str:
-    drivers = _drivers(facts, deliveries)
-    if not drivers or facts.tabled:
-        return ""
-    name = drivers[0][1]
-    rows = [row for row in facts.along[name][deliveries] if row["mean"] is not None]
-    if len(rows) < 2:
-        return ""
-    before, after = max(pairwise(rows), key=lambda pair: abs(pair[1]["mean"] - pair[0]["mean"]))
-    between = f"between {number(before['value'], 4)} and {number(after['value'], 4)}"
-    if len(drivers) == 1 and sum(a["mean"] != b["mean"] for a, b in pairwise(rows)) == 1:
-        return f", changing where {name} is {between}"
-    return f", changing most with {name}, fastest {between}"
-
-
 def on_statuses(facts: SweepFacts) -> Iterator[str]:
-    counts = facts.status_counts
-    unsolved = {name: count for name, count in counts.items() if name != Status.ok.name}
+    unsolved = {name: n for name, n in facts.status_counts.items() if name != Status.ok.name}
     if unsolved:
         causes = [f"{n:,} {name} ({STATUS_MEANINGS[Status[name]]})" for name, n in unsolved.items()]
         yield f"No solution in {plural(sum(unsolved.values()), 'row')}: {'; '.join(causes)}."
     elif not facts.is_single:
         yield "Every scenario has a solution."
+    if Status.invalid_input.name in unsolved:
+        yield from _formulas_outside_their_domains(facts)
 
 
-def on_checks(facts: SweepFacts) -> Iterator[str]:
-    if "order_optimal" not in facts.summary:
-        return
-    if "order_quantity" in facts.fixed or "order_quantity" in facts.varied:
-        order = "the given order"
-    else:
-        order = f"the {facts.manifest['identity']['formulation.order_rule']} order rule"
-    causes = {
-        ("order_optimal", "order_regret"): f"{order} does not maximise the worst-case margin",
-        ("deliveries_optimal", "deliveries_regret"): "one delivery more or fewer would be cheaper",
-    }
-    passed = True
-    for (flag, lost), cause in causes.items():
-        flags, regret = facts.summary.get(flag), facts.summary.get(lost)
-        if flags and (failing := round(flags["count"] * (1 - flags["mean"]))):
-            passed = False
-            loss = f", which loses up to {number(regret['max'])}" if regret else ""
-            yield f"{flag} fails in {plural(failing, 'row')}: {cause}{loss}."
-    if passed:
-        yield f"{'It' if facts.is_single else 'Every solved row'} passes the optimality checks."
+def _formulas_outside_their_domains(facts: SweepFacts) -> Iterator[str]:
+    inputs, undefined = facts.catalogue.inputs, []
+    for name in filter(inputs.__contains__, facts.manifest["formulas"]):
+        row, domain = facts.summary.get(name), inputs[name].about.domain
+        if row and not (domain.contains(row["min"]) and domain.contains(row["max"])):
+            extent = f"goes from {number(row['min'])} to {number(row['max'])}"
+            yield f"The formula for {name} {extent}, and {name} must be {domain.text}."
+        elif not facts.tabled and not inputs[name].has(Role.DECISION):
+            undefined += [name] if not row or row["count"] < facts.rows else []
+    if undefined:
+        yield f"In some rows there is no finite number for {listing(undefined)}."

@@ -3,18 +3,25 @@
 from collections.abc import Iterator
 
 from jitvendor.config.columns import derivative_names
-from jitvendor.report.listing import Listing
+from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
 from jitvendor.report.wording import number, printable
 from jitvendor.tasks.sweep.facts import SweepFacts
+from jitvendor.tasks.sweep.products import naming_columns, of_products
+
+MOST_ROWS_IN_FULL = 12
 
 
 def of_the_rows(facts: SweepFacts) -> list[Listing]:
-    return list(_one_scenario(facts)) if facts.is_single else [_ranges(facts), *_few_rows(facts)]
+    if facts.is_single:
+        return list(_one_scenario(facts))
+    by_product = list(of_products(facts))
+    few = facts.rows <= MOST_ROWS_IN_FULL
+    return [_ranges(facts), *(_scenarios(facts) if few or not by_product else by_product)]
 
 
 def _one_scenario(facts: SweepFacts) -> Iterator[Listing]:
-    (row,) = facts.first_rows
-    if row["status"] != "ok":
+    row = facts.only_row
+    if not facts.solved_rows:
         return
 
     def described(*roles: str) -> list[list[str]]:
@@ -31,35 +38,35 @@ def _one_scenario(facts: SweepFacts) -> Iterator[Listing]:
     yield Listing("Checks", ["", "value"], [[name, value] for name, _, value in described("check")])
 
 
-def _main_results(facts: SweepFacts) -> list[str]:
-    results = [name for name, column in facts.columns.items() if column.role == "result"]
-    return [*(facts.headline or results[:4]), *list(facts.chosen_deliveries.values())[:4]]
-
-
 def _ranges(facts: SweepFacts) -> Listing:
-    names = [name for name in dict.fromkeys(_main_results(facts)) if name in facts.summary]
-    ends = ("min", "mean", "max")
-    rows = [[name, *(number(facts.summary[name][end]) for end in ends)] for name in names]
+    found = [facts.summary[name] for name in facts.main_results if name in facts.summary]
+    is_sampled = any(row.get("p50") is not None for row in found)
+    ends = ("min", "p05", "p50", "mean", "p95", "max") if is_sampled else ("min", "mean", "max")
+    rows = [
+        [row["name"], *("" if row[end] is None else number(row[end]) for end in ends)]
+        for row in found
+    ]
     return Listing("Main results", ["", *ends], rows)
 
 
-def _few_rows(facts: SweepFacts) -> Iterator[Listing]:
-    """A short run in full, and the top of a user's table."""
-    if facts.rows > 12 and not facts.carried:
+def _scenarios(facts: SweepFacts) -> Iterator[Listing]:
+    """A short run in full, and a user's table as far as it fits."""
+    if facts.rows > MOST_ROWS_IN_FULL and not facts.tabled:
         return
     crossed = [name for name in facts.varied if name not in facts.tabled]
-    leading = [*(facts.carried[:2] or facts.tabled[:3]), *crossed[:3]]
-    names = list(dict.fromkeys([*leading, "status", *_main_results(facts)]))
+    computed = [name for name in facts.manifest["formulas"] if name in facts.catalogue.inputs]
+    leading = [*naming_columns(facts), *crossed[:3], *computed[:2]]
+    names = list(dict.fromkeys([*leading, "status", *facts.main_results]))
     rows = [[printable(row[name]) for name in names] for row in facts.first_rows]
     title = "Scenarios" if len(rows) == facts.rows else f"The first {len(rows)} scenarios"
     words = tuple(at for at, name in enumerate(names) if facts.columns[name].type == "string")
-    yield Listing(title, names, rows, words)
+    yield Listing(title, names, rows, words, sortable=bool(facts.tabled) and facts.rows <= MOST_SORTABLE_ROWS)
 
 
 def of_elasticities(facts: SweepFacts) -> Iterator[Listing]:
     for result, ranked in list(facts.elasticities.items())[:4]:
         if facts.is_single:
-            (row,) = facts.first_rows
+            row = facts.only_row
             pairs = ((c["wrt"], derivative_names(result, c["wrt"])) for c in ranked)
             rows = [[x, number(row[ratio], 4), number(row[slope])] for x, (slope, ratio) in pairs]
             header = ["input", "elasticity", "derivative"]

@@ -9,7 +9,7 @@ from jitvendor.design.table import ScenarioTable
 from jitvendor.report.facts import Facts
 from jitvendor.report.figures import Section
 from jitvendor.report.listing import Listing
-from jitvendor.tasks.sweep import findings, listings
+from jitvendor.tasks.sweep import decisions, findings, listings
 from jitvendor.tasks.sweep.charts import sweep_sections
 from jitvendor.tasks.sweep.facts import SweepFacts
 from jitvendor.tasks.sweep.summaries import TABLES
@@ -39,13 +39,16 @@ class SweepTask(ComputingTask):
         swept = SweepFacts(facts.run)
         yield from swept.what_varies()
         yield from findings.on_cost(swept)
+        yield from findings.on_profit(swept)
+        yield from findings.on_own_results(swept)
         yield from findings.on_elasticities(swept)
         yield from self.on_deliveries(swept)
+        yield from decisions.on_candidates(swept)
         yield from findings.on_statuses(swept)
-        yield from findings.on_checks(swept)
+        yield from decisions.on_checks(swept)
 
     def on_deliveries(self, facts: SweepFacts) -> Iterable[str]:
-        return findings.on_deliveries(facts)
+        return decisions.on_deliveries(facts)
 
     def listings(self, facts: Facts) -> Iterable[Listing]:
         swept = SweepFacts(facts.run)

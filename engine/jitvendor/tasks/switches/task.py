@@ -11,7 +11,8 @@ from jitvendor.report.figures import Section
 from jitvendor.report.listing import Listing
 from jitvendor.runner.schemas import grouped
 from jitvendor.tasks.sweep import listings
-from jitvendor.tasks.sweep.charts import DASHES, staircase_of, sweep_sections
+from jitvendor.tasks.sweep.charts import sweep_sections
+from jitvendor.tasks.sweep.curves import DASHES, staircase_of
 from jitvendor.tasks.sweep.facts import SweepFacts
 from jitvendor.tasks.sweep.task import ROWS, SweepTask
 from jitvendor.tasks.switches.work import SWITCHES_TABLE, Switches

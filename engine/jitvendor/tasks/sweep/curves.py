@@ -1,0 +1,85 @@
+"""Charts of the results along one input."""
+
+from itertools import groupby
+
+from jitvendor.report.figures import COLOURS, Figure, Section, axis, figure, input_axis, rounded
+from jitvendor.runner.schemas import Records
+from jitvendor.tasks.sweep.facts import SweepFacts, has_spread
+
+DASHES = ("solid", "dash", "dot", "dashdot")
+MOST_CURVES = 6
+
+
+def column_of(rows: Records, key: str) -> list[float | None]:
+    return rounded(row[key] for row in rows)
+
+
+def _curve(facts: SweepFacts, name: str, result: str, rows: Records) -> Figure:
+    x, traces = [row["value"] for row in rows], []
+    if has_spread(rows):
+        # One closed shape for each unbroken range of solved values, so that a gap stays a gap.
+        outline: list[tuple[float | None, float | None]] = []
+        for solved, group in groupby(rows, lambda row: row["mean"] is not None):
+            if solved and (unbroken := list(group)):
+                outline += [(row["value"], row["max"]) for row in unbroken]
+                outline += [(row["value"], row["min"]) for row in reversed(unbroken)]
+                outline.append((None, None))
+        xs, ys = map(rounded, zip(*outline, strict=True))
+        band = {"fill": "toself", "fillcolor": "rgba(0,114,178,0.18)", "line": {"width": 0}}
+        traces.append({"x": xs, "y": ys, "mode": "lines", "hoverinfo": "skip", **band})
+    mode = "lines+markers" if len(rows) <= 33 else "lines"
+    line = {"mode": mode, "line": {"color": COLOURS[0]}, "marker": {"size": 5}, "hoverinfo": "x+y"}
+    traces.append({"x": rounded(x), "y": column_of(rows, "mean"), **line})
+    return figure(traces, input_axis(facts.label(name), x), axis(facts.label(result)), 260)
+
+
+def along(facts: SweepFacts, name: str) -> Section:
+    by_result = facts.along[name]
+    results = [one for one in facts.headline if one in by_result][:MOST_CURVES] or list(by_result)[:3]
+    solved = [result for result in results if result in facts.summary]
+    rows = by_result[results[0]]
+    caption = f"{facts.columns[name].meaning}."
+    if any(row["rows"] > 1 for row in rows):
+        caption += " The line is the mean of the solved rows; the band runs from least to greatest."
+    if any(row["low"] < row["high"] for row in rows):
+        caption += f" The values are grouped into {len(rows)} bins."
+    if name in facts.tabled:
+        caption += " The table's other columns move too, so this is not the effect of one input."
+    if unsolved := [row["value"] for row in rows if row["ok_rows"] < row["rows"]]:
+        caption += (
+            f" Rows with no solution lie between {min(unsolved):.4g} and {max(unsolved):.4g}."
+        )
+    figures = [_curve(facts, name, result, by_result[result]) for result in solved]
+    return Section(f"Along {facts.label(name)}", caption[0].upper() + caption[1:], figures)
+
+
+def steps(facts: SweepFacts, name: str) -> list[Figure]:
+    by_result = facts.along[name]
+    lines = {
+        material: ([row["value"] for row in by_result[column]], column_of(by_result[column], "mean"))
+        for material, column in facts.chosen_deliveries.items()
+        if column in by_result
+    }
+    return [staircase_of(facts, name, lines, "hvh")] if lines else []
+
+
+def staircase_of(
+    facts: SweepFacts, name: str, lines: dict[str, tuple[list, list]], shape: str
+) -> Figure:
+    traces = [
+        {
+            "x": x,
+            "y": y,
+            "name": material,
+            "mode": "lines",
+            "line": {"shape": shape, "color": colour, "dash": dash},
+            "showlegend": True,
+        }
+        for (material, (x, y)), colour, dash in zip(lines.items(), COLOURS, DASHES, strict=False)
+    ]
+    counts = [n for _, y in lines.values() for n in y if n is not None]
+    whole = {"dtick": 1} if counts and max(counts) - min(counts) < 8 else {}
+    values = [row["value"] for row in next(iter(facts.along[name].values()))]
+    return figure(
+        traces, input_axis(facts.label(name), values), axis("best deliveries (n)", **whole), 260
+    )
