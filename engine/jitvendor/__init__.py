@@ -14,6 +14,7 @@ _IMPORTED_AT = time.time()
 
 if TYPE_CHECKING:
     from jitvendor.api.cases import load_case as load_case
+    from jitvendor.api.compare import compare as compare
     from jitvendor.api.point import hessian as hessian
     from jitvendor.api.point import jacobian as jacobian
     from jitvendor.api.studies import dgsm as dgsm
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "api.cases": ("load_case",),
+    "api.compare": ("compare",),
     "api.point": ("hessian", "jacobian"),
     "api.studies": ("dgsm", "morris", "sobol"),
     "api.switches": ("switches",),

@@ -9,11 +9,11 @@ from support import EXAMPLE2, rows_of
 
 
 def test_the_public_names():
-    assert jitvendor.__all__ == [
+    assert set(jitvendor.__all__) == {
         *("Formulation", "InputError", "Material", "Params", "Result", "Run", "Scenario", "Status"),
         *("dgsm", "evaluate", "hessian", "jacobian", "load_case", "morris", "open_run", "sobol"),
-        *("solve", "sweep", "sweep_to_folder", "switches"),
-    ]
+        *("solve", "sweep", "sweep_to_folder", "switches", "compare"),
+    }
     assert all(getattr(jitvendor, name).__doc__ for name in jitvendor.__all__)
 
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import jitvendor
 from support import SMALL, rows_of
@@ -52,3 +53,23 @@ def test_text_in_the_csv_cannot_become_a_formula(cli):
         rows_of("run").total_cost[0],
     )
     assert list(jitvendor.open_run("run").results().sku) == texts
+
+
+def test_any_task_gives_its_tables_as_csv_and_latex(cli):
+    study = ("task=morris", "params.theta=uniform:0:0.1", "params.l1=uniform:0.4:0.9")
+    assert "Note" not in cli(*study, "output.csv=true", "output.latex=true", "output.dir=run").out
+    stored, text = jitvendor.open_run("run").table("indices"), pd.read_csv("run/indices.csv")
+    assert list(text.value) == pytest.approx(list(stored.value), rel=1e-15)
+    table = Path("run/indices.tex").read_text("utf-8")
+    assert r"total\_cost & theta &  & mu\_star & " in table and table.count(r"\\") == 7
+    assert all(rule in table for rule in (r"\toprule", r"\midrule", r"\bottomrule"))
+    assert r"$\pm$" in Path("run/report.tex").read_text("utf-8")
+
+
+def test_latex_escapes_a_users_text(cli):
+    Path("t.csv").write_text('name,theta\n"[R&D] 5% \\input{x} #1_$^~ θ",0.01\nb,0.02\n', "utf-8")
+    cli("scenarios=t.csv", "output.latex=true", "output.report=false", "output.dir=run")
+    assert (
+        r"{[}R\&D{]} 5\% \textbackslash{}input\{x\} \#1\_\$\textasciicircum{}\textasciitilde{} "
+        r"$\theta$ & ok"
+    ) in Path("run/report.tex").read_text("utf-8")

@@ -10,8 +10,12 @@ from jitvendor.tasks.task import ComputingTask
 
 
 def table_of(job: Job, name: str) -> pd.DataFrame:
+    return tables_of(job)[name]
+
+
+def tables_of(job: Job) -> dict[str, pd.DataFrame]:
     task = task_named(job.task)
     assert isinstance(task, ComputingTask)
     outcome = task.outcome(job)
     warn_of(outcome.notes)
-    return to_frame(outcome.tables[name])
+    return {name: to_frame(table) for name, table in outcome.tables.items()}

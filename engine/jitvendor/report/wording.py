@@ -3,8 +3,8 @@
 from typing import Any
 
 COST_PLUS = (
-    "A dearer plan shows more retailer_profit, and is no better for it: the wholesale price is cost "
-    "plus a margin, and the retailer's markup is a share of that price."
+    "A dearer plan can show more retailer_profit, and is no better for it: the wholesale price is "
+    "cost plus a margin, and the retailer's markup is a share of that price."
 )
 """To be said wherever plans are compared."""
 

@@ -33,14 +33,16 @@ def long_slices(form: str, columns: Sequence[Column]) -> Slices:
 
 def refuse_impossible(output: Output, rows: int, columns: Sequence[Column] | None) -> None:
     """`columns` are those of results/, or None if the run keeps no rows."""
-    asked = {"long": output.long, "single_file": output.single_file, "csv": output.csv}
-    for key in filter(asked.get, asked):
-        if columns is None:
-            raise InputError(f"output.{key} needs rows, and only sweeps have them. Leave it out.")
-    if output.csv and rows > MOST_EXCEL_ROWS:
+    for key, asked in (("long", output.long), ("single_file", output.single_file)):
+        if asked and columns is None:
+            raise InputError(
+                f"output.{key} needs results/, which only a sweep with output.rows=true has. "
+                "Leave it out."
+            )
+    if output.csv and columns is not None and rows > MOST_EXCEL_ROWS:
         raise InputError(
             f"output.csv=true cannot take {rows:,} rows, as Excel stops at {MOST_EXCEL_ROWS:,}. "
-            "Use fewer rows, or load the Parquet files."
+            "Use fewer rows, load the Parquet files, or add output.rows=false for the summaries."
         )
     for form in output.long:
         if not long_slices(form, columns or ()):

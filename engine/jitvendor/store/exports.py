@@ -1,4 +1,4 @@
-"""The other shapes of results/ that BI tools ask for. Each is streamed from the parts."""
+"""The other shapes that BI tools ask for. Those of results/ are streamed from the parts."""
 
 import itertools
 from collections.abc import Iterable
@@ -14,6 +14,7 @@ from jitvendor.store.export_plan import Slices, long_slices
 from jitvendor.store.files import Layout, appearing_whole
 from jitvendor.store.parts import parquet_writer
 from jitvendor.store.run import Run, batches, columns_of
+from jitvendor.store.tables import small_table
 
 _BATCH_CELLS = 2**22
 _KEYS = ["run_id", "scenario_id"]
@@ -21,7 +22,7 @@ _KEYS = ["run_id", "scenario_id"]
 
 def export(run: Run, output: Output, scratch: Path) -> None:
     layout, columns = Layout(run.path), columns_of(run)
-    step = min(2**17, max(2**10, _BATCH_CELLS // len(columns)))
+    step = min(2**17, max(2**10, _BATCH_CELLS // max(len(columns), 1)))
     if output.single_file:
         with appearing_whole(layout.table("results"), scratch) as draft:
             _write_parquet(draft, batches(run, step), output.compression)
@@ -32,11 +33,19 @@ def export(run: Run, output: Output, scratch: Path) -> None:
         with appearing_whole(layout.table(f"long_{form}"), scratch) as draft:
             _write_parquet(draft, long, output.compression)
     if output.csv:
-        with appearing_whole(run.path / "results.csv", scratch) as draft, draft.open("wb") as file:
-            file.write("\ufeff".encode())  # or Excel reads it in the local code page
-            for at, batch in enumerate(batches(run, step)):
-                options = arrow_csv.WriteOptions(include_header=at == 0)
-                arrow_csv.write_csv(_without_formulas(batch), file, options)
+        sources = {name: [small_table(run, name)] for name in run.manifest["tables"]}
+        rows = {"results": batches(run, step)} if run.manifest["keeps_rows"] else {}
+        for name, pieces in (*sources.items(), *rows.items()):
+            with appearing_whole(run.path / f"{name}.csv", scratch) as draft:
+                _write_csv(draft, pieces)
+
+
+def _write_csv(path: Path, pieces: Iterable[Any]) -> None:
+    with path.open("wb") as file:
+        file.write("\ufeff".encode())  # or Excel reads it in the local code page
+        for at, piece in enumerate(pieces):
+            options = arrow_csv.WriteOptions(include_header=at == 0)
+            arrow_csv.write_csv(_without_formulas(piece), file, options)
 
 
 def _write_parquet(path: Path, pieces: Iterable[Any], compression: str) -> None:
@@ -58,7 +67,7 @@ def _lengthen(wide: pa.RecordBatch, slices: Slices) -> pa.Table:
     return pa.concat_tables(pieces)
 
 
-def _without_formulas(batch: pa.RecordBatch) -> pa.RecordBatch:
+def _without_formulas(batch: pa.RecordBatch | pa.Table) -> pa.Table:
     """A leading apostrophe keeps Excel from running text that starts like a formula.
 
     Where Excel splits on semicolons, a cell also starts after each of those and each line break.
@@ -69,4 +78,4 @@ def _without_formulas(batch: pa.RecordBatch) -> pa.RecordBatch:
             return column
         return pc.replace_substring_regex(column, r'(^|[;\r\n])([\s"]*[=+@＝＋－＠-])', r"\1'\2")
 
-    return pa.RecordBatch.from_arrays([defused(c) for c in batch.columns], batch.schema.names)
+    return pa.Table.from_arrays([defused(c) for c in batch.columns], batch.schema.names)

@@ -15,6 +15,7 @@ TASKS = {
     "sobol": "jitvendor.tasks.studies.sobol:SobolTask",
     "morris": "jitvendor.tasks.studies.morris:MorrisTask",
     "dgsm": "jitvendor.tasks.studies.dgsm:DgsmTask",
+    "compare": "jitvendor.tasks.compare.task:CompareTask",
     "report": "jitvendor.tasks.report:ReportTask",
 }
 

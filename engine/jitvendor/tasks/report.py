@@ -17,7 +17,7 @@ from jitvendor.tasks.unread import notes_on_unread_keys
 
 class ReportTask(Task):
     reads = tuple(
-        f"output.{key}" for key in ("report", "compression", "long", "single_file", "csv")
+        f"output.{key}" for key in ("report", "compression", "long", "single_file", "csv", "latex")
     )
 
     def check(self, job: Job, root: Path) -> None:

@@ -23,7 +23,7 @@ from jitvendor.tasks.unread import notes_on_unread_keys
 MODEL = ("case", "params", "materials", "formulation", "extra")
 SAMPLING = ("samples", "seed", "sampler", "correlations")
 TABLE = ("scenarios", "table")
-RUNNING = ("executor", "shard", "output.report")
+RUNNING = ("executor", "shard", "output.report", "output.csv", "output.latex")
 
 
 class Task(ABC):
@@ -56,6 +56,8 @@ class ComputingTask(Task, Presenter):
 
     tables: ClassVar[Mapping[str, Schema]]
     """The small tables that it may write."""
+    row_keys: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """By table, the columns that tell its rows apart, so that two runs' rows can be paired."""
     refuses: ClassVar[Mapping[str, str]] = {
         "scenarios": "Leave it out.",
         "columns": "Use analysis.outputs.",

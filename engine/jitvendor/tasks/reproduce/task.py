@@ -29,9 +29,7 @@ class ReproduceTask(ComputingTask):
         rows = facts.table("reproduction")
         agreeing = [row for row in rows if row["agrees"]]
         linear = sum(row["run_time_rule"] == "linear" for row in agreeing)
-        yield (
-            f"{len(agreeing)} of the paper's {len(rows)} printed figures agree to the printed digit."
-        )
+        yield f"{len(agreeing)} of the paper's {len(rows)} printed figures agree to the digit."
         yield (
             f"{len(agreeing) - linear} of those come from formulation=published. The other "
             f"{linear} are costs, which also need formulation.run_time_rule=linear: the paper's "

@@ -50,7 +50,9 @@ def _has_few_products(facts: SweepFacts) -> bool:
 def _curves(facts: SweepFacts, staircase: bool) -> Iterator[Section]:
     """The inputs that matter come first, and the others are folded."""
     weight = importance(facts)
-    names = [name for name in facts.along if name not in facts.tabled or not _has_few_products(facts)]
+    names = [
+        name for name in facts.along if name not in facts.tabled or not _has_few_products(facts)
+    ]
     names.sort(key=lambda name: -weight.get(name, 0))
     for at, name in enumerate(names):
         section = curves.along(facts, name)
@@ -80,7 +82,9 @@ def _shares(facts: SweepFacts) -> Section:
 
 def _histograms(facts: SweepFacts) -> Section:
     figures = []
-    for result, bins in list(grouped(facts.table("histogram"), "result").items())[: curves.MOST_CURVES]:
+    for result, bins in list(grouped(facts.table("histogram"), "result").items())[
+        : curves.MOST_CURVES
+    ]:
         summary = facts.summary[result]
         if summary["min"] == summary["max"]:
             continue
@@ -92,7 +96,13 @@ def _histograms(facts: SweepFacts) -> Section:
             "marker": {"color": [COLOURS[loses] for loses in losing]},
             "hoverinfo": "x+y",
         }
-        line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"dash": "dot", "width": 1}}
+        line = {
+            "type": "line",
+            "yref": "paper",
+            "y0": 0,
+            "y1": 1,
+            "line": {"dash": "dot", "width": 1},
+        }
         lines = [line | {"x0": summary[p], "x1": summary[p]} for p in ("p05", "p50", "p95")]
         x, y = axis(facts.label(result), nticks=5, tickangle=0), axis("rows")
         figures.append(figure([bars], x, y, 240, shapes=lines, bargap=0.05))
@@ -119,9 +129,21 @@ def _candidates(facts: SweepFacts) -> Section:
         ]
         whole = {"dtick": 1} if rows[-1]["value"] - rows[0]["value"] < 13 else {}
         figures.append(figure(traces, axis(facts.label(name), **whole), axis(facts.label(result))))
-    others = "Each other material is at its best." if statistics == {"min"} else "Means over the other inputs."
-    title = "Cost against candidate deliveries" if facts.candidate_deliveries else "Regret of each candidate order"
-    title = "The candidates compared" if 0 < len(facts.candidate_deliveries) < len(facts.candidates) else title
+    others = (
+        "Each other material is at its best."
+        if statistics == {"min"}
+        else "Means over the other inputs."
+    )
+    title = (
+        "Cost against candidate deliveries"
+        if facts.candidate_deliveries
+        else "Regret of each candidate order"
+    )
+    title = (
+        "The candidates compared"
+        if 0 < len(facts.candidate_deliveries) < len(facts.candidates)
+        else title
+    )
     return Section(title, others if len(facts.varied) > 1 else "", figures)
 
 

@@ -35,7 +35,9 @@ def _curve(facts: SweepFacts, name: str, result: str, rows: Records) -> Figure:
 
 def along(facts: SweepFacts, name: str) -> Section:
     by_result = facts.along[name]
-    results = [one for one in facts.headline if one in by_result][:MOST_CURVES] or list(by_result)[:3]
+    results = [one for one in facts.headline if one in by_result][:MOST_CURVES] or list(by_result)[
+        :3
+    ]
     solved = [result for result in results if result in facts.summary]
     rows = by_result[results[0]]
     caption = f"{facts.columns[name].meaning}."
@@ -56,7 +58,10 @@ def along(facts: SweepFacts, name: str) -> Section:
 def steps(facts: SweepFacts, name: str) -> list[Figure]:
     by_result = facts.along[name]
     lines = {
-        material: ([row["value"] for row in by_result[column]], column_of(by_result[column], "mean"))
+        material: (
+            [row["value"] for row in by_result[column]],
+            column_of(by_result[column], "mean"),
+        )
         for material, column in facts.chosen_deliveries.items()
         if column in by_result
     }

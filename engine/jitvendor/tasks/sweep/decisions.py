@@ -82,7 +82,7 @@ def on_candidates(facts: SweepFacts) -> Iterator[str]:
             )
         elif result not in facts.columns:
             yield f"To name the best candidate for {name}, keep total_cost and the checks."
-    if facts.candidates and "retailer_profit" in facts.summary:
+    if facts.compares_plans and "retailer_profit" in facts.summary:
         yield COST_PLUS
 
 
@@ -105,7 +105,7 @@ def _failing(flags: dict[str, Any] | None) -> int:
 
 def _at_most(facts: SweepFacts, regret: str) -> str | None:
     row = facts.summary.get(regret)
-    return row and f"{'up to ' * (row['min'] < row['max'])}{number(row['max'])}"
+    return f"{'up to ' * (row['min'] < row['max'])}{number(row['max'])}" if row else None
 
 
 def _order_failures(facts: SweepFacts) -> Iterator[str]:
@@ -115,13 +115,15 @@ def _order_failures(facts: SweepFacts) -> Iterator[str]:
     if "order_quantity" in facts.candidates:
         if lost:
             yield (
-                f"The candidate orders give up {lost} of worst-case profit. order_optimal is true "
+                f"The candidate orders lose {lost} of worst-case profit. order_optimal is true "
                 "only at the very best order, which a list seldom holds."
             )
         return
     identity = facts.manifest["identity"]
     is_chosen = identity.get("params.order_quantity") == "optimal"
-    order = f"the {identity['formulation.order_rule']} order rule" if is_chosen else "the given order"
+    order = (
+        f"the {identity['formulation.order_rule']} order rule" if is_chosen else "the given order"
+    )
     yield (
         f"order_optimal fails in {plural(failing, 'row')}: {order} does not maximise the "
         f"worst-case margin{f', which loses {lost}' if lost else ''}."

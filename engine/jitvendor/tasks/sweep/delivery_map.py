@@ -8,7 +8,6 @@ from jitvendor.report.figures import Figure, Section, figure, input_axis, rounde
 from jitvendor.runner.schemas import Records, grouped
 from jitvendor.tasks.sweep.facts import SweepFacts, has_spread, solved
 
-
 _VIRIDIS = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#fde725")
 _MOST_COLOURS = 16
 
@@ -26,7 +25,9 @@ def _whole_scale(least: int, most: int) -> dict[str, Any]:
     bands = math.ceil((most - least + 1) / step)
     colours = [_colour(band / max(bands - 1, 1)) for band in range(bands)]
     return {
-        "colorscale": [[(at + edge) / bands, one] for at, one in enumerate(colours) for edge in (0, 1)],
+        "colorscale": [
+            [(at + edge) / bands, one] for at, one in enumerate(colours) for edge in (0, 1)
+        ],
         "zmin": least - 0.5,
         "zmax": least + bands * step - 0.5,
         "colorbar": {"tick0": least, "dtick": step, "thickness": 12, "outlinewidth": 0},

@@ -28,7 +28,9 @@ def drivers(facts: SweepFacts, result: str) -> list[Driver]:
     for name, by_result in facts.along.items():
         if name not in facts.tabled and (rows := solved(by_result.get(result, []))):
             is_binned = facts.samples and any(row["low"] < row["high"] for row in rows)
-            variance = _variance_of_means(rows, facts.samples // LEAST_SAMPLES_A_BIN if is_binned else len(rows))
+            variance = _variance_of_means(
+                rows, facts.samples // LEAST_SAMPLES_A_BIN if is_binned else len(rows)
+            )
             found.append(Driver(name, variance, min(variance / sd / sd, 1) if sd else None))
     return sorted(found, key=lambda driver: -driver.variance)
 

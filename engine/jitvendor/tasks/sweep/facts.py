@@ -110,8 +110,16 @@ class SweepFacts(Facts):
     @cached_property
     def candidates(self) -> list[str]:
         """The decisions that are given as a list or a range."""
-        return [n for n in self.along if self.columns[n].has(Role.DECISION) and n not in self.tabled]
+        return [
+            n for n in self.along if self.columns[n].has(Role.DECISION) and n not in self.tabled
+        ]
 
     @cached_property
     def candidate_deliveries(self) -> list[str]:
         return [name for name in self.candidates if self.columns[name].material]
+
+    @cached_property
+    def compares_plans(self) -> bool:
+        """Whether a decision varies, or an input of the user's own, such as a sum to spend."""
+        varied = (self.catalogue.inputs[name] for name in self.varied)
+        return self.rows > 1 and any(entry.is_decision or entry.kind == "input" for entry in varied)

@@ -114,7 +114,9 @@ def _ranking(facts: SweepFacts, result: str, subject: str) -> Iterator[str]:
             f"{' and '.join(shares)}"
         )
     if facts.manifest["identity"].get("correlations"):
-        sentence += ". Correlated inputs get credit for each other's effect; task=shapley parts them"
+        sentence += (
+            ". Correlated inputs get credit for each other's effect; task=shapley parts them"
+        )
     if len(facts.along) == MOST_INPUTS < len(facts.varied):
         sentence += f". Only the first {MOST_INPUTS} inputs are ranked; task=sobol ranks them all"
     yield f"{sentence}."

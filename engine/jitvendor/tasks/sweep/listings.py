@@ -60,7 +60,9 @@ def _scenarios(facts: SweepFacts) -> Iterator[Listing]:
     rows = [[printable(row[name]) for name in names] for row in facts.first_rows]
     title = "Scenarios" if len(rows) == facts.rows else f"The first {len(rows)} scenarios"
     words = tuple(at for at, name in enumerate(names) if facts.columns[name].type == "string")
-    yield Listing(title, names, rows, words, sortable=bool(facts.tabled) and facts.rows <= MOST_SORTABLE_ROWS)
+    yield Listing(
+        title, names, rows, words, sortable=bool(facts.tabled) and facts.rows <= MOST_SORTABLE_ROWS
+    )
 
 
 def of_elasticities(facts: SweepFacts) -> Iterator[Listing]:

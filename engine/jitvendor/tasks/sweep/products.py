@@ -36,7 +36,7 @@ def product_means(facts: SweepFacts) -> Records:
     wanted = list(dict.fromkeys(["scenario_id", "status", *names, *results]))
     for batch in batches(facts.run, 2**16, wanted):
         ids = batch["scenario_id"].to_numpy()
-        for at in np.flatnonzero(ids % each == 0):
+        for at in np.flatnonzero(ids % each == 0).tolist():
             found[ids[at] // each] |= {name: batch[name][at].as_py() for name in names}
         is_ok = batch["status"].to_numpy(zero_copy_only=False) == Status.ok.name
         columns = [np.array(batch[name].to_numpy(zero_copy_only=False), float) for name in results]
@@ -45,7 +45,9 @@ def product_means(facts: SweepFacts) -> Records:
             sums[at] += np.bincount(ids[valid] // each, values[valid], count)
             counts[at] += np.bincount(ids[valid] // each, minlength=count)
     for at, row in enumerate(found):
-        means = [total / n if n else None for total, n in zip(sums[1:, at], counts[1:, at], strict=True)]
+        means = [
+            total / n if n else None for total, n in zip(sums[1:, at], counts[1:, at], strict=True)
+        ]
         row |= {"solved": int(sums[0, at]), **dict(zip(results, means, strict=True))}
     return found
 
@@ -68,7 +70,9 @@ def product_charts(facts: SweepFacts) -> Section:
         rows = [row for row in means if row[result] is not None]
         # The lowest profits are the news, and the highest of anything else.
         rows.sort(key=lambda row: row[result], reverse=result != "retailer_profit")
-        labels = [chart_text(" ".join(printable(row[n]) for n in ["product_row", *names])) for row in rows]
+        labels = [
+            chart_text(" ".join(printable(row[n]) for n in ["product_row", *names])) for row in rows
+        ]
         bars = Bars(result, [{"value": row[result]} for row in rows])
         figures += [bar_chart(labels, [bars], facts.label(result))] if rows else []
     caption = "Means over each product's solved rows. " if facts.rows > facts.products else ""

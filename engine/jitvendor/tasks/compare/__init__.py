@@ -1,0 +1,1 @@
+"""task=compare: what differs between stored runs, in their inputs and in their results."""

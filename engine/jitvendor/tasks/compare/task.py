@@ -1,0 +1,212 @@
+"""The comparison as a task, with its sentences, tables and charts."""
+
+import math
+import os
+import shlex
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from jitvendor.config.compose import compose
+from jitvendor.config.job import Job, parse_job
+from jitvendor.config.keys import Key
+from jitvendor.config.overrides import quoted
+from jitvendor.config.section import Section as ConfigSection
+from jitvendor.design.table import ScenarioTable
+from jitvendor.errors import InputError, listing
+from jitvendor.report.facts import Facts
+from jitvendor.report.figures import Bars, Section, bar_chart, chart_text
+from jitvendor.report.listing import Listing
+from jitvendor.report.terminal import answer
+from jitvendor.report.wording import COST_PLUS, number, plural, printable
+from jitvendor.runner.schemas import grouped
+from jitvendor.store.files import Layout
+from jitvendor.store.manifest import read_manifest
+from jitvendor.store.run import Run
+from jitvendor.tasks.compare.work import TABLES, Comparison
+from jitvendor.tasks.task import RUNNING, ComputingTask
+
+MOST_RUNS = 200
+MOST_ROWS_UNASKED = 2**22
+"""Jobs under -m are paired row by row only if they have no more rows than this in all."""
+_MOST_RUNS_DESCRIBED = 4
+
+
+def _folders(section: ConfigSection, name: str, job: Job) -> list[Path]:
+    given = section.raw(name)
+    is_list = isinstance(given, list | tuple) and 2 <= len(given) <= MOST_RUNS
+    if not is_list or not all(isinstance(item, str | int | os.PathLike) for item in given):
+        raise section.refusal(
+            name, f"a list of 2 to {MOST_RUNS} runs' folders, such as [outputs/a,outputs/b]"
+        )
+    return [Path(str(item)).expanduser() for item in given]
+
+
+RUNS = Key("runs", _folders)
+
+
+class CompareTask(ComputingTask):
+    reads = RUNNING
+    keys = (RUNS,)
+    tables = TABLES
+
+    def __init__(self, most_rows: float = math.inf) -> None:
+        self.most_rows = most_rows
+
+    def work(self, job: Job, table: ScenarioTable | None) -> Comparison:
+        folders = RUNS.value(job)
+        if len({folder.resolve() for folder in folders}) < len(folders):
+            raise InputError("runs names a folder twice. Name each once.")
+        runs = [Run(folder.absolute(), read_manifest(Layout(folder))) for folder in folders]
+        for folder, run in zip(folders, runs, strict=True):
+            if not run.complete:
+                raise InputError(
+                    f"runs has {folder}, which is unfinished. Finish it first, by adding that "
+                    f"output.dir to: {run.manifest['command']}"
+                )
+        names = [run.path.resolve().name for run in runs]
+        labels = names if len(set(names)) == len(names) else list(map(str, folders))
+        return Comparison(job, dict(zip(labels, runs, strict=True)), self.most_rows)
+
+    def title(self, facts: Facts) -> str:
+        return f"Runs compared: {listing(_labels(facts), 3)}"
+
+    def findings(self, facts: Facts) -> Iterable[str]:
+        first, *others = facts.table("compared")
+        keys = list(grouped(facts.table("settings"), "key"))
+        yield (
+            f"The runs differ in {listing(keys, 8)}."
+            if keys
+            else "The runs have the same settings."
+        )
+        for other in others[:_MOST_RUNS_DESCRIBED]:
+            yield from _against_the_first(facts, first, other)
+        if len(others) > _MOST_RUNS_DESCRIBED:
+            yield f"The tables have {plural(len(others) - _MOST_RUNS_DESCRIBED, 'more run')}."
+        if any("retailer_profit" in row["column"] for row in facts.table("paired")) or any(
+            row["result"] == "retailer_profit" for row in facts.table("means")
+        ):
+            yield COST_PLUS
+
+    def listings(self, facts: Facts) -> Iterable[Listing]:
+        return [_settings(facts), _means(facts), _paired(facts), _differences(facts)]
+
+    def sections(self, facts: Facts) -> Iterable[Section]:
+        first, figures = _labels(facts)[0], []
+        main = [row for row in facts.table("means") if row["is_main"]]
+        for result, rows in list(grouped(main, "result").items())[:8]:
+            labels = [chart_text(label[-28:]) for label in (first, *(row["run"] for row in rows))]
+            values = [{"value": rows[0]["first"]}, *rows]
+            figures.append(bar_chart(labels, [Bars(result, values)], result))
+        yield Section("The main results", "Means over each run's solved rows.", figures)
+
+
+def comparison_of(folders: Sequence[Path]) -> str:
+    """For the terminal, with nothing stored."""
+    shown, task = folders[:MOST_RUNS], CompareTask(MOST_ROWS_UNASKED / len(folders))
+    job = parse_job(
+        compose(["task=compare", "output.report=false"]) | {"runs": list(map(str, shown))}
+    )
+    with tempfile.TemporaryDirectory(prefix="jitvendor-") as scratch:
+        text = answer(task.run(job, Path(scratch, "run"), ""), task)
+    runs = "runs=[" + ",".join(quoted(str(folder)) for folder in shown) + "]"
+    heading = "The jobs compared" + f" (the first {MOST_RUNS})" * (len(folders) > MOST_RUNS)
+    command = shlex.join(["jitvendor", "task=compare", runs])
+    return f"{heading}\n\n{text}\n\nTo store this comparison, with a report:\n  {command}"
+
+
+def _labels(facts: Facts) -> list[str]:
+    return [row["run"] for row in facts.table("compared")]
+
+
+def _against_the_first(facts: Facts, first: dict[str, Any], other: dict[str, Any]) -> Iterator[str]:
+    label, is_single = other["run"], first["rows"] == other["rows"] == 1
+    means = [row for row in facts.table("means") if row["run"] == label and row["is_main"]]
+    moves = [
+        f"{row['result']} by {row['percent_change']:+.3g}%"
+        for row in means
+        if abs(row["percent_change"] or 0) > 1e-10
+    ]
+    if moves:
+        what = "results" if is_single else "means"
+        yield f"From {first['run']} to {label}, the {what} change: {listing(moves, 4)}."
+    unlike = other["status_changes"] or (
+        other["status_changes"] is None and first["ok_rows"] != other["ok_rows"]
+    )
+    if means and unlike:
+        yield (
+            f"{label} solves {other['ok_rows']:,} of its rows and {first['run']} "
+            f"{first['ok_rows']:,}, so those means are not over the same scenarios."
+        )
+    paired = [row for row in facts.table("paired") if row["run"] == label]
+    if changes := other["status_changes"]:
+        yield f"In {label}, the status differs in {plural(changes, 'row')}."
+    elif any(row["rows"] for row in paired) and not any(map(_differs, paired)):
+        yield f"Row by row, {label} has the same results as {first['run']}, to 12 digits."
+
+
+def _differs(tally: dict[str, Any]) -> bool:
+    return bool(tally["higher"] + tally["lower"] + tally["unpaired"])
+
+
+def _settings(facts: Facts) -> Listing:
+    labels, by_key = _labels(facts), grouped(facts.table("settings"), "key")
+    lines = [
+        [key, *(printable(row["value"] or "-") for row in rows)] for key, rows in by_key.items()
+    ]
+    header, *rows = [["", *map(printable, labels)], *lines]
+    if len(labels) > max(len(by_key), _MOST_RUNS_DESCRIBED):  # many runs read better as rows
+        header, *rows = map(list, zip(header, *rows, strict=True))
+    return Listing("What differs in the settings", header, rows, tuple(range(len(header))))
+
+
+def _percent(row: dict[str, Any]) -> str:
+    return "" if row["percent_change"] is None else f"{row['percent_change']:+.3f}%"
+
+
+def _means(facts: Facts) -> Listing:
+    rows = [
+        [
+            row["result"],
+            printable(row["run"]),
+            *(number(row[k]) for k in ("first", "value", "change")),
+            _percent(row),
+        ]
+        for rows in grouped(facts.table("means"), "result").values()
+        for row in rows
+        if row["is_main"]
+    ]
+    title = f"Mean results, against those of {printable(_labels(facts)[0])}"
+    return Listing(
+        title, ["result", "run", "first", "this run", "change", ""], rows, (0, 1), sortable=True
+    )
+
+
+def _paired(facts: Facts) -> Listing:
+    counts, changes = ("rows", "higher", "lower", "unpaired"), ("mean_change", "largest_change")
+    rows = [
+        [row["column"], printable(row["run"]), *(number(row[key]) for key in (*counts, *changes))]
+        for row in facts.table("paired")
+        if _differs(row) and row["rows"] + row["unpaired"] > 1
+    ]
+    title = "Row by row: the columns that differ"
+    return Listing(title, ["column", "run", *counts, *changes], rows, (0, 1), sortable=True)
+
+
+def _differences(facts: Facts) -> Listing:
+    cells = [cell for cell in facts.table("differences") if cell["row"]]
+    cells.sort(key=lambda cell: -abs(cell["percent_change"] or math.inf))
+    rows = [
+        [
+            printable(c["run"]),
+            c["row"],
+            c["column"],
+            number(c["first"]),
+            number(c["value"]),
+            _percent(c),
+        ]
+        for c in cells[:20]
+    ]
+    header = ["run", "row", "column", "first", "this run", ""]
+    return Listing("The largest differences", header, rows, (0, 1, 2))

@@ -1,0 +1,178 @@
+"""Each run against the first: its settings, its summaries and, where they pair up, its rows."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from jitvendor.analysis.digest import Digest
+from jitvendor.config.job import Job
+from jitvendor.quantities import Status
+from jitvendor.runner.schemas import Records, as_table, schema
+from jitvendor.runner.work import Outcome, Work
+from jitvendor.store.run import Run, columns_of
+from jitvendor.store.tables import small_table
+from jitvendor.tasks.compare.pairing import Pairing, aligned_rows, change_from, matched_rows
+from jitvendor.tasks.registry import task_named
+from jitvendor.tasks.sweep.facts import SweepFacts
+from jitvendor.tasks.sweep.products import naming_columns
+from jitvendor.tasks.task import ComputingTask
+
+_CHANGE = "first:float64 value:float64 change:float64 percent_change:float64"
+TABLES = {
+    "compared": schema(
+        "run compared_run_id case task rows:int64 ok_rows:int64 status_changes:int64"
+    ),
+    "settings": schema("key run value"),
+    "means": schema("result run is_main:bool", _CHANGE),
+    "paired": schema(
+        "run table column rows:int64 higher:int64 lower:int64 unpaired:int64",
+        "mean_change:float64 largest_change:float64",
+    ),
+    "differences": schema("run table scenario:int64 row column", _CHANGE),
+}
+
+_SAMPLING = ("samples", "seed", "sampler", "correlations")
+
+
+class Comparison(Work):
+    def __init__(self, job: Job, runs: Mapping[str, Run], most_rows: float) -> None:
+        """`runs` are by label. Rows are paired only in runs of up to `most_rows`."""
+        self.runs, self.most_rows = runs, most_rows
+        settings = {"runs": [[label, run.manifest["run_id"]] for label, run in runs.items()]}
+        super().__init__(job, rows=len(runs), settings=settings, uses_case=False)
+
+    def compute(self, part: int) -> Digest:
+        return {}
+
+    def finish(self, digest: Digest) -> Outcome:
+        (_, first), *others = self.runs.items()
+        found: dict[str, Records] = {name: [] for name in TABLES}
+        found["compared"] = [_described(label, run) for label, run in self.runs.items()]
+        found["settings"], notes = list(self._settings()), []
+        for (label, run), described in zip(others, found["compared"][1:], strict=True):
+            found["means"] += ({"run": label} | row for row in _means(first, run))
+            pairings = dict(_paired_tables(first, run))
+            if obstacle := self._obstacle(first, run):
+                notes += [f"{label} is not compared row by row: {obstacle}."] * (not pairings)
+            else:
+                pairings["results"] = _paired_rows(first, run)
+            for table, pairing in pairings.items():
+                where = {"run": label, "table": table}
+                found["paired"] += (where | row for row in _tallies(pairing))
+                found["differences"] += (where | cell for cell in pairing.cells())
+                described["status_changes"] = (
+                    described["status_changes"] or 0
+                ) + pairing.status_changes
+        tables = {name: as_table(TABLES[name], rows) for name, rows in found.items()}
+        return Outcome(tables, {Status.ok.name: self.rows}, notes)
+
+    def _settings(self) -> Iterator[dict[str, Any]]:
+        """Only those that differ."""
+        by_run = {label: _settings_of(run) for label, run in self.runs.items()}
+        for key in dict.fromkeys(key for settings in by_run.values() for key in settings):
+            if len({settings.get(key) for settings in by_run.values()}) > 1:
+                for label, settings in by_run.items():
+                    yield {"key": key, "run": label, "value": settings.get(key)}
+
+    def _obstacle(self, first: Run, run: Run) -> str | None:
+        if not (first.manifest["keeps_rows"] and run.manifest["keeps_rows"]):
+            return "that takes two runs that kept their rows, or two of one task"
+        if _design(first) != _design(run):
+            return "it does not vary the same inputs over the same values"
+        if first.manifest["rows"] > self.most_rows:
+            return "at this size that is left to task=compare"
+        return None
+
+
+def _described(label: str, run: Run) -> dict[str, Any]:
+    manifest = run.manifest
+    solved = (manifest["status_counts"] or {}).get(Status.ok.name, 0)
+    ours = {"run": label, "compared_run_id": manifest["run_id"], "ok_rows": solved}
+    return {**manifest, **ours, "status_changes": None}
+
+
+def _settings_of(run: Run) -> dict[str, str]:
+    """By config key. How the rows were cut into parts is no difference."""
+    facts = SweepFacts(run)
+    settings = {
+        key: ", ".join(map(str, value))
+        if isinstance(value, list)
+        else str(value).removesuffix(".0")
+        for key, value in run.manifest["identity"].items()
+        if key != "output.part_rows" and value not in (None, [])
+    }
+    if run.manifest["identity"].get("columns") == list(facts.catalogue.results):
+        settings["columns"] = "all"
+    inputs = facts.catalogue.inputs
+    settings |= {inputs[name].key: facts.varied[name] for name in facts.tabled}
+    return settings | {
+        entry.key: f"formula:{text}"
+        for name, text in run.manifest["formulas"].items()
+        if (entry := inputs.get(name) or facts.catalogue.results[name])
+    }
+
+
+def _design(run: Run) -> list[Any]:
+    """Equal for two runs if each row of one has the varying inputs of that row of the other."""
+    facts, identity = SweepFacts(run), run.manifest["identity"]
+    varied = [(name, identity.get(facts.catalogue.inputs[name].key)) for name in facts.varied]
+    return [facts.rows, varied, *(identity.get(key) for key in ("scenarios", *_SAMPLING))]
+
+
+def _means(first: Run, run: Run) -> Iterator[dict[str, Any]]:
+    ours, theirs = SweepFacts(first), SweepFacts(run)
+    for name in (
+        _shared_results(first, run) if ours.table("summary") and theirs.table("summary") else ()
+    ):
+        before, after = (facts.summary.get(name, {}).get("mean") for facts in (ours, theirs))
+        is_main = name in ours.main_results or name in theirs.main_results
+        yield {"result": name, "is_main": is_main, **change_from(before, after)}
+
+
+def _shared_results(first: Run, run: Run) -> list[str]:
+    """The main ones first. A given decision counts as a result."""
+    facts, theirs = SweepFacts(first), {column.name for column in columns_of(run)}
+    names = dict.fromkeys([*facts.main_results, *facts.catalogue.results])
+    return [name for name in names if name in facts.columns and name in theirs]
+
+
+def _paired_rows(first: Run, run: Run) -> Pairing:
+    facts, results = SweepFacts(first), _shared_results(first, run)
+    crossed = [name for name in facts.varied if name not in facts.tabled]
+    labels = [*naming_columns(facts), *crossed][:4]
+    main = {*facts.main_results, *SweepFacts(run).main_results}
+    pairing = Pairing(labels, results, [name for name in results if name in main])
+    for pair in aligned_rows(first, run, ["scenario_id", "status", *results], labels):
+        pairing.add(*pair)
+    return pairing
+
+
+def _paired_tables(first: Run, run: Run) -> Iterator[tuple[str, Pairing]]:
+    task, identities = (
+        task_named(first.manifest["task"]),
+        (first.manifest["identity"], run.manifest["identity"]),
+    )
+    if not isinstance(task, ComputingTask) or first.manifest["task"] != run.manifest["task"]:
+        return
+    if len({identity.get("scenarios") for identity in identities}) > 1:
+        return  # then the same row number may be another product
+    for name, row_keys in task.row_keys.items():
+        ours, theirs = small_table(first, name), small_table(run, name)
+        carried = SweepFacts(first).carried
+        keys = [key for key in row_keys if key in ours.column_names]
+        numbers = [
+            field.name
+            for field in ours.schema
+            if str(field.type) in ("double", "int64")
+            and field.name in theirs.column_names
+            and field.name not in (*keys, *carried)
+        ]
+        pairing = Pairing([*carried[:1], *keys], numbers, numbers)
+        pairing.add(*matched_rows(ours, theirs, keys))
+        yield name, pairing
+
+
+def _tallies(pairing: Pairing) -> Iterator[dict[str, Any]]:
+    for name, tally in pairing.tallies.items():
+        mean = tally.total / tally.rows if tally.rows else None
+        largest = tally.largest if tally.rows else None
+        yield {"column": name, **vars(tally), "mean_change": mean, "largest_change": largest}

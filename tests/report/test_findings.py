@@ -1,0 +1,75 @@
+"""The sentences of a sweep's summary, against the stored rows."""
+
+import re
+
+import pandas as pd
+import pytest
+
+import jitvendor
+from support import rows_of
+
+
+def test_inputs_are_ranked_by_their_share_of_the_variance(cli):
+    inputs = {"theta": "uniform:0:0.1", "demand_mean": "normal:800:20"}
+    out = cli(*(f"params.{name}={how}" for name, how in inputs.items())).out
+    found = re.search(r"theta drives the cost most: alone, theta explains (\d+)%.*?(\d+)%", out)
+    indices = jitvendor.sobol("example2", inputs).query("measure == 'first_order'")
+    assert [int(share) / 100 for share in found.groups()] == pytest.approx(
+        list(indices.value), abs=0.011
+    )
+
+
+def test_too_few_samples_rank_nothing(cli):
+    drawn = ("params.theta=uniform:0:0.1", "params.demand_mean=normal:800:20")
+    assert "drives" not in cli(*drawn, "samples=32", "output.report=false").out
+
+
+def test_losses_are_counted_and_placed(cli):
+    out = cli("params.theta=lin:0:0.6:61", "output.dir=run").out
+    rows = rows_of("run").dropna(subset="total_cost")
+    assert "a loss in 22 of the 52 solved rows, where theta is 0.3 to 0.51" in out
+    assert list(rows.theta[rows.retailer_profit < 0].agg(["count", "min"])) == [22, 0.3]
+    assert f"changing {(rows.m1_deliveries.diff() > 0).sum()} times as theta goes" in out
+    assert "So the retailer makes a loss" in cli("params.theta=0.4").out
+
+
+def test_each_place_where_few_deliveries_change_is_named(cli):
+    out = cli("formulation=published", "params.theta=[0,0.03,0.05,0.06]").out
+    assert "2 to 3 deliveries, changing where theta is between 0.03 and 0.05." in out
+    assert "add formulation.run_time_rule=linear" in out
+
+
+def test_candidate_deliveries(cli):
+    out = cli("sweeps=deliveries", "output.dir=run").out
+    costs = rows_of("run").total_cost
+    assert (
+        f"Moving all the way to the best ones saves up to {costs.max() - costs.min():,.2f}" in out
+    )
+    assert "A dearer plan can show more retailer_profit" in out
+
+
+def test_the_best_candidate_order_is_named(cli):
+    out = cli("params.order_quantity=lin:700:900:41", "output.dir=run").out
+    rows = rows_of("run").set_index("order_quantity")
+    margin = (rows.retailer_profit + 830) / rows.wholesale_price
+    assert margin.idxmax() == 825 != rows.retailer_profit.idxmax()
+    assert "order_quantity, 825 has the least regret" in out and "fails" not in out
+
+
+def test_a_run_with_no_rows_says_the_same(cli):
+    for job in ((), ("params.theta=lin:0:0.6:61",)):
+        with_rows, without = (cli(*job, f"output.rows={kept}").out for kept in ("true", "false"))
+        assert with_rows.partition("Files")[0] == without.partition("Files")[0]
+
+
+def test_the_summary_names_the_case_and_every_distribution(cli):
+    out = cli("sweeps=uncertainty", "samples=128", "output.report=false").out
+    assert "Case: example2, with materials m1, m2" in out and " more" not in out
+    assert "m2_order_cost (loguniform:150:600)" in out
+
+
+def test_each_products_means_over_its_samples(cli):
+    sampled = ("params.theta=uniform:0.5x:1.5x", "samples=8", "output.part_rows=7")
+    out = cli("sweeps=products", *sampled, "output.dir=run").out
+    for sku, cost in pd.Series(rows_of("run").groupby("sku").total_cost.mean()).items():
+        assert re.search(rf"{sku} [a-zA-Z ]+ 8 {cost:,.6g} ", out)

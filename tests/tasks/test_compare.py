@@ -1,0 +1,66 @@
+"""task=compare, against pandas on the stored rows."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jitvendor
+from support import DATA, SMALL, rows_of
+
+
+def test_two_sweeps_row_by_row_however_they_are_cut(cli):
+    cli(*SMALL, "output.dir=a", "output.report=false")
+    cli(*SMALL[:2], "output.part_rows=999", "params.l2=0.5", "output.dir=b", "output.report=false")
+    out = cli("task=compare", "runs=[a,b]", "output.dir=both").out
+    a, b, run = rows_of("a"), rows_of("b"), jitvendor.open_run("both")
+    assert "The runs differ in params.l2." in out and "params.l2 0.6 0.5" in out
+    assert f"the status differs in {(a.status != b.status).sum()} rows" in out
+    assert "not over the same scenarios" in out and "A dearer plan can show more" in out
+
+    change, paired = b.total_cost - a.total_cost, run.table("paired").set_index("column")
+    found = paired.loc["total_cost"]
+    assert (found.rows, found.higher, found.lower) == (
+        change.count(),
+        sum(change > 0),
+        sum(change < 0),
+    )
+    assert found.unpaired == (a.total_cost.isna() != b.total_cost.isna()).sum() > 0
+    assert found.mean_change == pytest.approx(change.mean(), 1e-12)
+    assert abs(found.largest_change) == change.abs().max() and paired.higher["cost_setup"] == 0
+    means = run.table("means").set_index("result")
+    assert means.change["total_cost"] == pytest.approx(b.total_cost.mean() - a.total_cost.mean())
+
+    cells = run.table("differences")
+    assert len(cells) == 1000 and cells.scenario.is_monotonic_increasing
+    for column, own in cells.groupby("column"):
+        np.testing.assert_array_equal(own["first"], a[column].astype(float)[own.scenario])
+        np.testing.assert_array_equal(own["value"], b[column].astype(float)[own.scenario])
+    assert "Runs compared: a, b" in Path("both/report.html").read_text("utf-8")
+
+
+def test_runs_of_other_designs_are_compared_by_their_means(cli):
+    shutil.copytree(DATA / "format_1" / "sweep", "old")
+    cli("case=example1", "output.dir=new", "output.report=false")
+    with pytest.warns(UserWarning, match="does not vary the same inputs"):
+        found = jitvendor.compare(["old", jitvendor.open_run("new")])
+    settings = found["settings"].set_index(["key", "run"]).value
+    assert (settings["materials", "old"], settings["materials", "new"]) == ("m1, m2", "m1")
+    assert found["paired"].empty
+    assert found["means"].set_index("result").value["total_cost"] == rows_of("new").total_cost[0]
+
+
+def test_run_parquet_tells_stacked_runs_apart(cli):
+    cli("case=example1", "formulation=published", "output.dir=run", "output.report=false")
+    (row,) = jitvendor.open_run("run").table("run").itertuples()
+    assert (row.case, row.task, row.formulation, row.rows) == ("example1", "sweep", "published", 1)
+    assert row.command.startswith("jitvendor case=example1 formulation=published")
+
+
+@pytest.mark.parametrize(
+    ("runs", "expected"),
+    [("[]", "a list of 2"), ("a", "a list of 2"), ("[a,a]", "twice"), ("[a,b]", "holds no run")],
+)
+def test_bad_lists_of_runs(cli, runs, expected):
+    assert expected in cli("task=compare", f"runs={runs}", status=2).err
