@@ -1,5 +1,6 @@
 # @package _global_
 # The deterioration rates of the paper's Table 4, in its own formulation.
+# Its printed costs, unlike its prices, also need formulation.run_time_rule=linear.
 defaults:
   - override /formulation: published
 params:

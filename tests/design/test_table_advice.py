@@ -226,7 +226,7 @@ def test_a_users_own_input_may_be_any_number(stage):
 
 def test_names_that_runs_use_are_not_taken_by_a_table(stage):
     columns = stage("sample_id,product_row,theta\n1,2,0\n").columns
-    assert list(columns) == ["table_sample_id", "table_product_row", "theta"]
+    assert list(columns) == ["sample_id", "product_row", "theta"]
 
 
 def test_an_option_for_another_kind_of_file(stage, faults):

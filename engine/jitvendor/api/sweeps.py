@@ -73,6 +73,7 @@ def sweep_to_folder(
     *,
     formulation: str | Formulation = "corrected",
     report: bool = True,
+    rows: bool = True,
     **options: Unpack[SweepOptions],
 ) -> Run:
     """Like `sweep`, at any size. The same call on the same folder resumes."""
@@ -82,7 +83,7 @@ def sweep_to_folder(
             "sweep_to_folder takes a case, as a folder cannot record what a function computes. "
             "Use sweep, or write the function as extra_results."
         )
-    output = {"output_dir": folder, "output_report": report}
+    output = {"output_dir": folder, "output_report": report, "output_rows": rows}
     job = job_for("sweep", case, inputs, formulation, **options, **output)
     run = SweepTask().run(job, Path(folder).expanduser(), command_for(job))
     warn_of(run.manifest["notes"])

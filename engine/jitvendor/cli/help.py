@@ -10,7 +10,7 @@ _USAGE = """\
 jitvendor: sweeps and sensitivities of a just-in-time newsvendor model.
 
   jitvendor                                     example2, one scenario
-  jitvendor sweeps=overview                     a ready study
+  jitvendor sweeps=overview                     a recipe
   jitvendor -cd FOLDER sweeps=mine              FOLDER/sweeps/mine.yaml; case=mine likewise
   jitvendor params.theta=lin:0:0.1:1001 params.l1=[0.5,0.64] materials.m1.deliveries=int:1:12
   jitvendor -m params.theta='range(0,0.1,0.001)' params.l1=0.5,0.6        one batched job
@@ -20,16 +20,22 @@ Every input takes
   a list                    [0.5,0.64]
   a range, ends included    lin:START:STOP:COUNT   log:START:STOP:COUNT   int:FIRST:LAST
   a distribution            uniform:LOW:HIGH   loguniform:LOW:HIGH   triangular:LOW:MODE:HIGH
-                            normal:MEAN:SD     (with samples=4096 seed=0 sampler=sobol|lhs|random)
+                            normal:MEAN:SD   normal:MEAN:SD:LOW:HIGH   lognormal:MEAN:SD
+                            pert:LOW:MODE:HIGH   beta:A:B:LOW:HIGH
+                            (with samples=4096 seed=0 correlations=[[demand_mean,demand_sd,0.7]])
+  a multiple of the case's  1.1x   [0.9x,1x,1.1x]   uniform:0.5x:1.5x
+  a formula, or a tie       'formula:base + 0.02 * tax'   '${{params.l2}}'
 Lists, ranges, samples and the rows of a table are crossed.
 
 Other keys
   task={tasks}
   case=example2|example1    formulation=corrected|published    formulation.run_time_rule=linear
   scenarios=FILE            one scenario a row: CSV, TSV, xlsx or Parquet
+  +extra.inputs.tax=50      '+extra.costs.NAME=FORMULA'    '+extra.results.NAME=FORMULA'
   columns=[total_cost]      the results to keep          checks=false   skip the optimality checks
   derivatives.of=[total_cost] derivatives.wrt=all        analysis.outputs=[total_cost]
   output.dir=FOLDER         give it again to resume      output.report=false   output.csv=true
+  output.rows=false         keep only the summaries      output.latex=true
   executor=dask executor.address=HOST:PORT               shard.index=0 shard.count=8
 --cfg job prints every key, and --hydra-help lists Hydra's own flags."""
 
@@ -50,7 +56,7 @@ def help_text() -> str:
     results = ", ".join([*RESULTS, *(f"MATERIAL_{name}" for name in MATERIAL_RESULTS)])
     sections = [
         [_USAGE.format(tasks="|".join(TASKS))],
-        ["Ready studies: sweeps=NAME", *studies],
+        ["Recipes: sweeps=NAME", *studies],
         ["Inputs: params.NAME (all at least 0)", *_inputs(PARAMS)],
         ["Inputs of each material: materials.MATERIAL.NAME", *_inputs(MATERIAL_INPUTS)],
         ["Results", *textwrap.wrap(results, 98, initial_indent="  ", subsequent_indent="  ")],

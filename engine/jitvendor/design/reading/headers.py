@@ -8,7 +8,7 @@ from jitvendor.config.columns import ROW_COLUMNS, Catalogue
 from jitvendor.design.reading.raw import RawTable
 from jitvendor.errors import InputError
 
-_KEY_COLUMNS = {*(column.name for column in ROW_COLUMNS), "sample_id", "product_row"}
+_KEY_COLUMNS = {column.name for column in ROW_COLUMNS}
 
 
 def squash(text: str) -> str:
