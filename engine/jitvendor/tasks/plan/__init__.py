@@ -1,0 +1,1 @@
+"""One order and one set of deliveries, booked before the inputs are known."""

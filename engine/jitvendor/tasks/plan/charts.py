@@ -1,0 +1,66 @@
+"""What the plans risk, as charts."""
+
+from collections.abc import Iterator
+
+from jitvendor.report.figures import COLOURS, Figure, Section, axis, figure, rounded
+from jitvendor.runner.schemas import grouped
+from jitvendor.tasks.plan.presenting import PlanFacts
+from jitvendor.tasks.plan.work import PLANS
+from jitvendor.tasks.product_facts import MOST_DRAWN, category_axis
+
+_DASHES = dict(zip(PLANS, ("solid", "dash"), strict=True))
+_COLOURS = dict(zip(PLANS, COLOURS, strict=False))
+
+
+def sections(facts: PlanFacts) -> Iterator[Section]:
+    if facts.products > 1:
+        yield _by_product(facts)
+    elif facts.rows > 1 and facts.table("plan_percentiles"):
+        yield Section(
+            "What each plan risks",
+            "A curve gives the value that the result stays below in that share of the scenarios. "
+            "Where retailer_profit is below 0, the plan makes a loss.",
+            [_percentiles(facts, result) for result in ("retailer_profit", "total_cost")],
+        )
+
+
+def _percentiles(facts: PlanFacts, result: str) -> Figure:
+    traces = [
+        {
+            "name": plan,
+            "x": [row["percentile"] for row in rows],
+            "y": rounded(row[result] for row in rows),
+            "mode": "lines",
+            "line": {"color": _COLOURS[plan], "dash": _DASHES[plan]},
+            "showlegend": True,
+        }
+        for plan, rows in grouped(facts.table("plan_percentiles"), "plan").items()
+    ]
+    return figure(traces, axis("percentile", ticksuffix="%"), axis(result))
+
+
+def _by_product(facts: PlanFacts) -> Section:
+    rows = [row for row in facts.booked[:MOST_DRAWN] if row["status"] == "ok"]
+    labels = [facts.tick(row) for row in rows]
+
+    def range_to(mean: str, percentile: str, title: str) -> Figure:
+        ends = [end for row in rows for end in (row[mean], row[percentile], None)]
+        line = {"mode": "lines", "line": {"color": "#999", "width": 1}, "hoverinfo": "skip"}
+        traces = [{"x": rounded(ends), "y": [y for y in labels for _ in range(3)], **line}]
+        for column, colour in zip((mean, percentile), COLOURS, strict=False):
+            points = {"x": rounded(row[column] for row in rows), "y": labels, "mode": "markers"}
+            name = column.partition("_")[0]
+            traces.append({**points, "name": name, "marker": {"color": colour}, "showlegend": True})
+        x = axis(title, nticks=4, tickangle=0, rangemode="tozero")
+        return figure(traces, x, category_axis(), 110 + 20 * len(rows))
+
+    figures = [
+        range_to("mean_retailer_profit", "p05_retailer_profit", "retailer_profit"),
+        range_to("mean_total_cost", "p95_total_cost", "total_cost"),
+    ]
+    return Section(
+        f"What the booked plans risk{facts.among(MOST_DRAWN)}",
+        "The mean, and a bad case: one scenario in 20 has less profit than p05, and one in 20 "
+        "costs more than p95.",
+        figures if rows else [],
+    )

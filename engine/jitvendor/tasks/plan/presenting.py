@@ -1,0 +1,171 @@
+"""The plans in sentences and tables."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jitvendor.errors import listing
+from jitvendor.quantities import STATUS_MEANINGS, Role, Status
+from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
+from jitvendor.report.wording import number, plural
+from jitvendor.runner.work import FROM_TABLE
+from jitvendor.store.run import Run
+from jitvendor.tasks.plan.work import PLANS
+from jitvendor.tasks.product_facts import ProductFacts
+
+Row = dict[str, Any]
+
+COST_PLUS = (
+    "The price is the cost of a unit plus a margin, and the retailer earns a share of that price. "
+    "So a dearer plan can show more retailer_profit without being better: never rank plans by it."
+)
+
+
+class PlanFacts(ProductFacts):
+    def __init__(self, run: Run) -> None:
+        super().__init__(run, "plans")
+        first = self.first("plans")
+        self.booked, self.nominal = first[::2], first[1::2]
+        self.results = [name for name, one in self.columns.items() if one.role == "result"]
+        self.decisions = [name for name in self.results if self.columns[name].has(Role.DECISION)]
+
+    def of_all(self, column: str) -> np.ndarray:
+        """A line for the booked plans, and one for the nominal."""
+        return self.numbers("plans", column).reshape(-1, len(PLANS)).T
+
+
+def findings(facts: PlanFacts) -> Iterator[str]:
+    yield from _of_one(facts) if facts.products == 1 else _of_many(facts)
+    yield from _how_chosen(facts)
+
+
+def _how_chosen(facts: PlanFacts) -> Iterator[str]:
+    identity, scenarios = facts.manifest["identity"], facts.rows // facts.products
+    judged = {
+        "mean": "on average",
+        "cvar": f"on average over the worst {100 * identity.get('plan.tail', 0):g}% of scenarios",
+        "worst": "in the worst scenario",
+        "regret": "by the greatest shortfall against a scenario's own best",
+    }[identity["plan.criterion"]]
+    yield (
+        "The booked order is best for the retailer's margin, and then the deliveries for "
+        f"total_cost, each judged {judged}. Any decision that was given stays as it is."
+    )
+    if varied := [f"{name} ({how})" for name, how in facts.varied.items() if how != FROM_TABLE]:
+        each = "Each product has" if facts.products > 1 else "There are"
+        yield f"{each} {scenarios:,} equally likely scenarios, varying {', '.join(varied)}."
+
+
+def _of_one(facts: PlanFacts) -> Iterator[str]:
+    (booked,), (nominal,) = facts.booked, facts.nominal
+    if booked["status"] != "ok":
+        yield f"There is no plan to book: {_why(booked['status'])}."
+    else:
+        yield f"Book {_decisions(facts, booked)}."
+        yield (
+            f"total_cost is {number(booked['mean_total_cost'])} on average, and its 95th "
+            f"percentile is {number(booked['p95_total_cost'])}. retailer_profit is "
+            f"{number(booked['mean_retailer_profit'])} on average, and its 5th percentile is "
+            f"{number(booked['p05_retailer_profit'])}. The chance of a loss is "
+            f"{chance(booked['loss_chance'])}."
+        )
+        yield from _worth_knowing(booked["order_regret"], booked["deliveries_regret"], "")
+    if nominal["status"] != "ok":
+        yield f"The nominal plan, made for the mean inputs, fails: {_why(nominal['status'])}."
+    elif booked["status"] == "ok" and all(nominal[d] == booked[d] for d in facts.decisions):
+        yield "The nominal plan, made for the mean inputs, is the same."
+    else:
+        yield (
+            f"The nominal plan, made for the mean inputs, is {_decisions(facts, nominal)}. Its "
+            f"total_cost is {number(nominal['mean_total_cost'])} and its retailer_profit "
+            f"{number(nominal['mean_retailer_profit'])} on average, and its chance of a loss is "
+            f"{chance(nominal['loss_chance'])}."
+        )
+        yield COST_PLUS
+
+
+def _of_many(facts: PlanFacts) -> Iterator[str]:
+    plans = facts.stored("plans")
+    statuses = plans["status"].to_pylist()[:: len(PLANS)]
+    ok = np.array(statuses) == "ok"
+    yield f"{ok.sum():,} of {plural(facts.products, 'product')} have a plan to book."
+    for status, count in Counter(statuses).items():
+        if status != "ok":
+            rows = listing(at for at, found in enumerate(statuses) if found == status)
+            yield f"No plan for {plural(count, 'product')} (product_row {rows}): {_why(status)}."
+    if not ok.any():
+        return
+
+    def total(column: str) -> float:
+        return facts.of_all(column)[0, ok].sum()
+
+    yield (
+        f"Together the booked plans have a mean total_cost of {number(total('mean_total_cost'))} "
+        f"and a mean retailer_profit of {number(total('mean_retailer_profit'))}."
+    )
+    chances = facts.of_all("loss_chance")[0]
+    if risky := int((chances > 0).sum()):
+        at = int(np.nanargmax(chances))
+        yield (
+            f"There is a chance of a loss for {plural(risky, 'product')}. It is greatest for "
+            f"{facts.name(plans[len(PLANS) * at :][:1].to_pylist()[0])}: {chance(chances[at])}."
+        )
+    else:
+        yield "No booked plan makes a loss in any scenario."
+    yield from _worth_knowing(total("order_regret"), total("deliveries_regret"), " in all")
+    yield f"The nominal plans are made for each product's mean inputs. {COST_PLUS}"
+
+
+def _worth_knowing(order: float | None, deliveries: float | None, scope: str) -> Iterator[str]:
+    gains = [
+        f"the best {decision} would {effect} {number(gain, 4)}{scope} ({column})"
+        for gain, decision, effect, column in (
+            (order, "order", "earn the retailer a further", "order_regret"),
+            (deliveries, "deliveries", "save", "deliveries_regret"),
+        )
+        if gain is not None and np.isfinite(gain)
+    ]
+    if gains:
+        yield f"If the inputs were known first, then on average {', and '.join(gains)}."
+    if len(gains) < 2:
+        yield "A regret is null where some scenario has no best of its own to compare with."
+
+
+def _why(status: str) -> str:
+    return f"{status}, which means that {STATUS_MEANINGS[Status[status]]}"
+
+
+def _decisions(facts: PlanFacts, row: Row) -> str:
+    order, *deliveries = facts.decisions
+    counts = listing((f"{row[name]:,} of {facts.columns[name].material}" for name in deliveries), 8)
+    return f"an order of {number(row[order])}" + (
+        f", with these deliveries: {counts}" if counts else ""
+    )
+
+
+def chance(share: float) -> str:
+    """Never rounded to certainty."""
+    text = f"{100 * share:.3g}"
+    return "over 99.9%" if text == "100" and share < 1 else f"{text}%"
+
+
+def listings(facts: PlanFacts) -> Iterator[Listing]:
+    def cell(row: Row, name: str) -> str:
+        return chance(row[name]) if name == "loss_chance" and row[name] else number(row[name])
+
+    shown = ["status", *facts.results]
+    if facts.products == 1:
+        both = [*facts.booked, *facts.nominal]
+        rows = [[name, *(cell(row, name) for row in both)] for name in shown]
+        yield Listing("The plans", ["", *PLANS], rows)
+        return
+    for plan, found in zip(PLANS, (facts.booked, facts.nominal), strict=True):
+        yield Listing(
+            f"The {plan} plans{facts.among(MOST_SORTABLE_ROWS)}",
+            [*facts.naming, *shown],
+            [[*facts.names(row), *(cell(row, name) for name in shown)] for row in found],
+            words=tuple(range(len(facts.naming) + 1)),
+            sortable=True,
+        )

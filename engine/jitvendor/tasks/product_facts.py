@@ -1,0 +1,75 @@
+"""What a report on every product draws on, however many products there are."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from jitvendor.report.facts import Facts
+from jitvendor.report.figures import axis, chart_text
+from jitvendor.report.listing import MOST_SORTABLE_ROWS
+from jitvendor.report.wording import printable
+from jitvendor.runner.schemas import Records
+from jitvendor.store.files import Layout
+from jitvendor.store.run import Run
+from jitvendor.tasks.products import PRODUCT_ROW
+
+MOST_DRAWN = 40
+"""Products in a chart."""
+
+
+class ProductFacts(Facts):
+    def __init__(self, run: Run, complete_table: str) -> None:
+        """`complete_table` is one that has a row for every product."""
+        super().__init__(run)
+        self._stored: dict[str, pa.Table] = {}
+        self.products = int(self.product_rows(complete_table)[-1]) + 1
+
+    def stored(self, name: str) -> pa.Table:
+        if name not in self._stored:
+            with pq.ParquetFile(Layout(self.run.path).table(name)) as file:
+                self._stored[name] = file.read()
+        return self._stored[name]
+
+    def numbers(self, name: str, column: str) -> np.ndarray:
+        """With NaN for null."""
+        return np.array(self.stored(name)[column].to_pylist(), np.float64)
+
+    def product_rows(self, name: str) -> np.ndarray:
+        if not self.tabled:
+            return np.zeros(len(self.stored(name)), int)
+        return self.numbers(name, PRODUCT_ROW.name).astype(int)
+
+    def first(self, name: str, products: int = MOST_SORTABLE_ROWS) -> Records:
+        """A table's rows for the first products. Each has a `product_row`."""
+        end = np.searchsorted(self.product_rows(name), products)
+        return [{PRODUCT_ROW.name: 0} | row for row in self.stored(name)[:end].to_pylist()]
+
+    def among(self, shown: int) -> str:
+        """For a title or a caption, where not all products are shown."""
+        return f" (the first {shown:,} of {self.products:,})" if shown < self.products else ""
+
+    @cached_property
+    def naming(self) -> list[str]:
+        """The columns that tell a reader which product a row is of."""
+        return [PRODUCT_ROW.name, *self.carried[:2]] if self.tabled else []
+
+    def names(self, row: dict[str, Any]) -> list[str]:
+        return [printable("" if row[name] is None else row[name]) for name in self.naming]
+
+    def name(self, row: dict[str, Any]) -> str:
+        """For a sentence."""
+        number, *carried = self.names(row)
+        words = " ".join(filter(None, carried))
+        return f"product_row {number} ({words})" if words else f"product_row {number}"
+
+    def tick(self, row: dict[str, Any]) -> str:
+        """For a chart."""
+        return chart_text(" ".join(self.names(row)), 22)
+
+
+def category_axis() -> dict[str, Any]:
+    """Names from the top down."""
+    return axis("", autorange="reversed", type="category", ticksuffix=" ", dtick=1)
