@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 import yaml
 
@@ -76,6 +74,14 @@ HUGE = "params.theta=lin:0:0.1:1000000 params.l1=lin:0:1:1000000"
         ("shard.count=2", "needs an output.dir"),
         ("executor.address=somewhere", "needs executor=dask"),
         ("scenarios=absent.csv", "cannot be read"),
+        ("--experimental-rerun config.pickle", "manifest.json"),
+        ("materials.m3=null", "'materials.m3' does not exist"),
+        ("sweeps=products params={theta:0.05}", "also a column"),
+        ("params.l2=[1,2] params.l3=${params.l2}/2", "but that input varies"),
+        ("hydra.run.dir=x scenarios=absent.csv", "cannot be read"),
+        ("-m params.l2=1,2 output.dir=${nothing}", "nothing"),
+        ("-m hydra/launcher=joblib,basic", "not supported"),
+        ("-m seed=range(200) samples=range(1,200)", "the limit is 10,000"),
         ("-cd absent", "is not a folder"),
         ("-m params.theta=range(0,0)", "is empty"),
         ("-m params.theta=range(0,1,1e-9)", "one axis holds"),
@@ -87,11 +93,6 @@ def test_exit_2_with_a_short_message_and_nothing_written(cli, arguments, expecte
     ran = cli(*arguments.split(), status=2)
     assert ran.err.startswith("error: ") and expected in ran.err and len(ran.err) < 420
     assert not ran.out and not names_in(".")
-
-
-def write(path, text):
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    Path(path).write_text(text)
 
 
 @pytest.mark.parametrize(
@@ -109,9 +110,9 @@ def write(path, text):
         ("case/mine", "params: {theta: 0.02}", "params.l1 is missing"),
     ],
 )
-def test_a_users_config(cli, file, text, expected):
-    write(f"mine/{file}.yaml", text)
-    assert expected in cli("-cd", "mine", file.replace("/", "="), status=2).err
+def test_a_users_config(cli, write, file, text, expected):
+    write(file, text)
+    assert expected in cli("-cd", "my", file.replace("/", "="), status=2).err
 
 
 @pytest.mark.parametrize(
@@ -124,7 +125,7 @@ def test_a_users_config(cli, file, text, expected):
         ([f"x{j}" for j in range(199)], "the limit is 200"),
     ],
 )
-def test_material_names_and_numbers(cli, names, expected):
+def test_material_names_and_numbers(cli, write, names, expected):
     materials = {name: EXAMPLE2.materials["m1"]._asdict() for name in names}
-    write("mine/sweeps/mine.yaml", yaml.safe_dump({"materials": materials}))
-    assert expected in cli("-cd", "mine", "sweeps=mine", status=2).err
+    write("sweeps/mine", yaml.safe_dump({"materials": materials}))
+    assert expected in cli("-cd", "my", "sweeps=mine", status=2).err

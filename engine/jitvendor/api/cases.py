@@ -70,11 +70,16 @@ def _load(case: Case) -> _Loaded:
     if not isinstance(case, str | os.PathLike):
         raise InputError("The first argument is the case. Pass a dict as inputs={...}.")
     is_name = isinstance(case, str) and case.isidentifier()
-    config = copy.deepcopy(_shipped(str(case))) if is_name else compose_file(Path(case))
+    config, notes = (
+        (copy.deepcopy(_shipped(str(case))), []) if is_name else compose_file(Path(case))
+    )
     others = [key for key in parse_job(config).changed_keys() if not key.startswith("extra.")]
-    notes = [f"case={case} also sets {listing(others)}, which Python takes from arguments alone."]
+    if others:
+        notes.append(
+            f"case={case} also sets {listing(others)}, which Python takes from arguments alone."
+        )
     sections = {key: config[key] for key in _CASE_SECTIONS if key in config}
-    return _Loaded(Path(case).stem, sections, tuple(notes) if others else ())
+    return _Loaded(Path(case).stem, sections, tuple(notes))
 
 
 def load_case(name: str | os.PathLike[str] = "example2") -> Scenario:

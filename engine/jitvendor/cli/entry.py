@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from hydra import version
 from hydra._internal.hydra import Hydra
@@ -16,8 +17,11 @@ from jitvendor import __version__
 from jitvendor.cli.help import help_text
 from jitvendor.cli.job import Invocation
 from jitvendor.cli.multirun import multirun
-from jitvendor.config.compose import hydra_errors, search_path
-from jitvendor.config.overrides import for_hydra
+from jitvendor.cli.signals import interruptible
+from jitvendor.cli.single import single_run
+from jitvendor.config.compose import hydra_errors
+from jitvendor.config.overrides import adjusted, with_presets
+from jitvendor.config.sources import Sources
 from jitvendor.errors import InputError, RunError
 
 
@@ -34,10 +38,16 @@ def run_command(arguments: Sequence[str]) -> int:
         "jitvendor [-m] [-cd FOLDER] KEY=VALUE ... (see --help)",
     )
     args = parser.parse_intermixed_args(arguments)
-    flags = {"-cd": args.config_dir or args.config_path, "-cn": args.config_name}
-    invocation = Invocation(arguments, [word for pair in flags.items() if pair[1] for word in pair])
+    flags = {"-cp": args.config_path, "-cd": args.config_dir, "-cn": args.config_name}
+    folders = [Path(text).expanduser().resolve() for text in (flags["-cp"], flags["-cd"]) if text]
+    invocation = Invocation(
+        arguments,
+        [word for pair in flags.items() if pair[1] for word in pair],
+        Sources(tuple(folders), args.config_name or "config"),
+    )
     try:
-        _dispatch(parser, args, invocation)
+        with interruptible():
+            _dispatch(parser, args, invocation)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -61,27 +71,50 @@ def _dispatch(
     if args.help:
         print(help_text())
         return
+    _refuse_unusable_flags(args)
     version.setbase("1.3")
-    hydra = Hydra.create_main_hydra2("jitvendor", search_path(args.config_dir or args.config_path))
-    name, overrides = args.config_name or "config", for_hydra(args.overrides)
-    with hydra_errors():
-        if args.hydra_help:
-            hydra.hydra_help(name, parser, args)
-        elif args.cfg:
-            hydra.show_cfg(name, overrides, args.cfg, args.package, args.resolve)
-        elif args.info:
-            hydra.show_info(args.info, name, overrides)
-        elif args.shell_completion:
-            hydra.shell_completion(name, args.overrides)
-        elif args.multirun or _set_to_multirun(hydra, name, overrides, args):
-            multirun(hydra, name, overrides, invocation)
-        elif error := hydra.run(name, invocation, overrides).return_value:
-            raise error
+    sources, name = invocation.sources, invocation.sources.primary
+    hydra = Hydra.create_main_hydra2("jitvendor", sources.search_path())
+    overrides = adjusted(args.overrides, sources.is_group)
+    sweeps = adjusted(args.overrides, sources.is_group, sweeping=True)
+    if args.hydra_help or args.cfg or args.info or args.shell_completion:
+        with hydra_errors():
+            _show(hydra, parser, args, name, with_presets(overrides))
+    elif args.multirun or _set_to_multirun(hydra, sources, sweeps):
+        multirun(hydra, sweeps, invocation)
+    else:
+        single_run(hydra, overrides, invocation)
 
 
-def _set_to_multirun(
-    hydra: Hydra, name: str, overrides: list[str], args: argparse.Namespace
-) -> bool:
+def _refuse_unusable_flags(args: argparse.Namespace) -> None:
+    if args.experimental_rerun is not None:
+        raise InputError(
+            f"--experimental-rerun {args.experimental_rerun} is not supported. To repeat a run, "
+            'use the "command" in its manifest.json.'
+        )
+    for flag, text in (("-cd", args.config_dir), ("-cp", args.config_path)):
+        if text and not Path(text).expanduser().is_dir():
+            raise InputError(f"{flag} {text} is not a folder. Name the one that holds sweeps/.")
+
+
+def _show(
+    hydra: Hydra,
+    parser: argparse.ArgumentParser,
+    args: argparse.Namespace,
+    name: str,
+    overrides: list[str],
+) -> None:
+    if args.hydra_help:
+        hydra.hydra_help(name, parser, args)
+    elif args.cfg:
+        hydra.show_cfg(name, overrides, args.cfg, args.package, args.resolve)
+    elif args.info:
+        hydra.show_info(args.info, name, overrides)
+    else:
+        hydra.shell_completion(name, args.overrides)
+
+
+def _set_to_multirun(hydra: Hydra, sources: Sources, overrides: list[str]) -> bool:
     """Asking Hydra costs a whole composition, so only ask where the mode can have been set."""
-    may_be_set = args.config_dir or args.config_path or "hydra.mode" in " ".join(args.overrides)
-    return bool(may_be_set) and hydra.get_mode(name, overrides) == RunMode.MULTIRUN
+    may_be_set = sources.folders or "hydra.mode" in " ".join(overrides)
+    return bool(may_be_set) and hydra.get_mode(sources.primary, overrides) == RunMode.MULTIRUN

@@ -1,80 +1,104 @@
 """One job from the command line, here or wherever a Hydra launcher sends it."""
 
+import contextlib
+import re
 import shlex
+import tempfile
 import time
-import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from jitvendor.cli import collector
-from jitvendor.config.compose import compose, hydra_errors, plain
+from jitvendor.config.compose import hydra_errors
 from jitvendor.config.job import Job, parse_job
+from jitvendor.config.layers import case_name, case_values, layers_of, notes_on
 from jitvendor.config.origin import Origin
-from jitvendor.config.overrides import keys_of, preset_switches, quoted
+from jitvendor.config.overrides import as_typed, key_of, keys_set, override_value, written_lines
+from jitvendor.config.references import interpolated, plain
+from jitvendor.config.section import leaves
+from jitvendor.config.sources import Sources
 from jitvendor.errors import InputError, RunError
 from jitvendor.tasks.registry import task_named
 
+_PASSING = re.compile(r"\$\{\s*(hydra:|now:|oc\.env:)")
+"""Resolvers that may give another value the next time."""
+_NOT_REPEATED = re.compile(r"output\.dir|shard\..*|hydra\..*")
 
+
+@dataclass
 class Invocation:
-    """The user's command, and the folder that it came to use."""
+    """The user's command. A launcher calls it with each job's config, maybe in another process."""
 
-    def __init__(self, arguments: Sequence[str], config_flags: Sequence[str]) -> None:
-        self.arguments, self.config_flags = arguments, config_flags
-        self.chosen_folder: Path | None = None
-
-    def folder(self, job: Job) -> Path:
-        """output.dir, or else a new folder under outputs/."""
-        if job.output.dir:
-            return job.output.dir
-        if not self.chosen_folder:
-            name = f"{time.strftime('%Y%m%d-%H%M%S')}-{job.task}-{uuid.uuid4().hex[:4]}"
-            self.chosen_folder = Path("outputs", name)
-        return self.chosen_folder
-
-    def origin(self, overrides: Sequence[str], choices: Mapping[str, Any]) -> Origin:
-        case = choices.get("case") or "null"
-        folder = dict(zip(self.config_flags[::2], self.config_flags[1::2], strict=True)).get("-cd")
-        alone = partial(compose, [f"case={case}"], Path(folder) if folder else None)
-        return Origin(keys_of(overrides), case, alone)
+    arguments: Sequence[str]
+    config_flags: Sequence[str]
+    sources: Sources
+    start_folder: Path = field(default_factory=Path.cwd)
+    folder_overrides: Sequence[str] = ()
+    """What leads the same command to the same folders."""
+    temporary_folder: str | None = None
+    """Where jobs that may be killed keep their temporary files, for the command to remove."""
 
     def resume_command(self) -> str:
-        folder = [f"output.dir={quoted(str(self.chosen_folder))}"] if self.chosen_folder else []
-        return shlex.join(["jitvendor", *self.arguments, *folder])
+        replaced = set(map(key_of, self.folder_overrides))
+        kept = [text for text in self.arguments if key_of(text) not in replaced]
+        return shlex.join(["jitvendor", *kept, *self.folder_overrides])
 
-    def repeat_command(self, overrides: Sequence[str]) -> str:
-        """The command that gives a job's rows again, in a new folder."""
-        implied = preset_switches(overrides)
-        plain_text = (text.removeprefix("++") for text in overrides if text not in implied)
-        kept = [text for text in plain_text if not text.startswith(("output.dir=", "shard."))]
-        return shlex.join(["jitvendor", *self.config_flags, *kept])
+    def read(self, config: DictConfig, notes: Sequence[str] = ()) -> tuple[Job, str]:
+        """The current Hydra job, and the command that gives its rows again in a new folder."""
+        hydra: DictConfig = HydraConfig.get()  # type: ignore[assignment]
+        lines = written_lines(hydra.overrides.task)
+        every_line = [*written_lines(hydra.overrides.hydra), *lines]
+        with hydra_errors():
+            values = plain(config)
+            # Shipped files hold no surprises, and a second look at them would slow every start.
+            layers = layers_of(self.sources, every_line) if self.sources.folders else []
+            origin = Origin(
+                typed=keys_set(as_typed(lines), self.sources.is_group),
+                case=case_name(layers) or hydra.runtime.choices.get("case") or "none",
+                case_values=partial(case_values, self.sources, every_line),
+                notes=(*notes_on(layers, values), *notes),
+            )
+            job = parse_job(values, origin)
+        final = leaves(values)
+        passing = {
+            key: f"{key}={override_value(final[key])}"
+            for key, written in interpolated(config).items()
+            if key in final and _PASSING.search(str(written))
+        }
+        typed = [text for text in as_typed(lines) if key_of(text) not in passing]
+        kept = [t for t in (*typed, *passing.values()) if not _NOT_REPEATED.fullmatch(key_of(t))]
+        return job, shlex.join(["jitvendor", *self.config_flags, *kept])
+
+    def run(self, job: Job, root: Path, command: str, started: float) -> None:
+        # JAX comes in only now, so that bad input is refused at once.
+        task = task_named(job.task)
+        collector.resume()
+        with self._where_it_was_typed():
+            run = task.run(job, root, command)
+            print(task.summary(run, time.perf_counter() - started), flush=True)
 
     def __call__(self, config: DictConfig) -> Exception | None:
         """An expected error is returned: if it were raised, Hydra would print its own words."""
+        started = time.perf_counter()
         try:
-            self._run(config)
+            job, command = self.read(config)
+            assert job.output.dir, "a launched job is told its folder"
+            self.run(job, job.output.dir, command, started)
         except (InputError, RunError, OSError) as error:
             return error
         return None
 
-    def _run(self, config: DictConfig) -> None:
-        started = time.perf_counter()
-        with hydra_errors():
-            values = plain(config)
-        overrides = list(HydraConfig.get().overrides.task)
-        job = parse_job(values, self.origin(overrides, HydraConfig.get().runtime.choices))
-        if job.shard.of > 1 and not job.output.dir:
-            raise InputError(
-                f"shard.count={job.shard.of} needs an output.dir that all shards share."
-            )
-        root = self.folder(job)
-
-        # JAX comes in only now, so that bad input is refused at once.
-        task = task_named(job.task)
-        collector.resume()
-        run = task.run(job, root, self.repeat_command(overrides))
-        print(task.summary(run, time.perf_counter() - started), flush=True)
+    @contextlib.contextmanager
+    def _where_it_was_typed(self) -> Iterator[None]:
+        """Paths mean the same under hydra.job.chdir, and in a launcher's process."""
+        before, tempfile.tempdir = tempfile.tempdir, self.temporary_folder or tempfile.tempdir
+        try:
+            with contextlib.chdir(self.start_folder):
+                yield
+        finally:
+            tempfile.tempdir = before

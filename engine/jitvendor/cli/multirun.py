@@ -1,75 +1,74 @@
 """-m: checks every job, then hands them to Hydra's launcher."""
 
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.plugins import Plugins
-from hydra.types import HydraContext, RunMode
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.utils import configure_log
+from omegaconf import OmegaConf
 
 from jitvendor.cli import collector
+from jitvendor.cli.failures import raise_if_any
+from jitvendor.cli.folders import Folders, subfolders
 from jitvendor.cli.job import Invocation
-from jitvendor.config.compose import hydra_errors, plain
-from jitvendor.config.job import Job, parse_job
-from jitvendor.config.multirun import expand
-from jitvendor.config.overrides import for_hydra, quoted
+from jitvendor.cli.launching import Planned, launch_all
+from jitvendor.config.compose import as_job, hydra_errors
+from jitvendor.config.multirun import Launch, expand
 from jitvendor.errors import InputError
 from jitvendor.tasks.registry import task_named
 
 
-def multirun(hydra: Hydra, config_name: str, overrides: list[str], invocation: Invocation) -> None:
+def multirun(hydra: Hydra, overrides: list[str], invocation: Invocation) -> list[Path]:
+    """Gives the folders of the runs."""
     collector.resume()
     loader = hydra.config_loader
     with hydra_errors():
-        master = hydra.compose_config(config_name, overrides, RunMode.MULTIRUN, True)
-        if not master.hydra.sweeper._target_.endswith(".BasicSweeper"):
-            raise InputError(
-                "hydra/sweeper cannot be replaced, as jitvendor batches sweeps itself."
+        launches = expand(loader, invocation.sources, overrides)
+        configure_log(launches[0].master.hydra.hydra_logging, launches[0].master.hydra.verbose)
+    planned = _plan(loader, launches, invocation)
+    if len(planned) > 1:
+        _refuse_any(planned)
+    raise_if_any(launches, launch_all(loader, planned, invocation))
+    # Every job has succeeded. Shards of one run share a folder.
+    return list(dict.fromkeys(one.folder for one in planned))
+
+
+def _plan(
+    loader: ConfigLoader, launches: Sequence[Launch], invocation: Invocation
+) -> list[Planned]:
+    folders, planned, errors = Folders(True), [], {}
+    previous = launches[0].master
+    for number, launch in enumerate(launches):
+        try:
+            with hydra_errors():
+                config = loader.load_sweep_config(launch.master, launch.overrides)
+                OmegaConf.copy_cache(previous, config)  # ${now:...} is one time for all jobs
+                with as_job(previous := config, number):
+                    default = folders.default_for(config)
+                    job, _ = invocation.read(config)
+                    logs, subdir = Path(config.hydra.sweep.dir), Path(config.hydra.sweep.subdir)
+            planned.append(
+                Planned(launch, job, job.output.dir or default, logs.expanduser(), subdir)
             )
-        configured = [
-            f"{key}={value}" for key, value in (master.hydra.sweeper.params or {}).items()
-        ]
-        lines = [*for_hydra(configured), *master.hydra.overrides.task]
-        launches = expand(OverridesParser.create(loader).parse_overrides(lines))
-        configs = [loader.load_sweep_config(master, one.overrides) for one in launches]
-        jobs = [
-            parse_job(plain(config), invocation.origin(lines, config.hydra.runtime.choices))
-            for config in configs
-        ]
-
-    folders = [invocation.folder(job) / one.folder for job, one in zip(jobs, launches, strict=True)]
-    by_folder = dict(zip(folders, jobs, strict=True))
-    if len(jobs) > 1:
-        _refuse_any(by_folder)
-    batch = [
-        [*one.overrides, f"++output.dir={quoted(str(folder))}"]
-        for one, folder in zip(launches, folders, strict=True)
-    ]
-    callbacks = Callbacks(master)
-    callbacks.on_multirun_start(config=master, config_name=config_name)
-    launcher = Plugins.instance().instantiate_launcher(
-        HydraContext(loader, callbacks), invocation, master
-    )
-    logs = Path(master.hydra.sweep.dir)
-    made = [folder for folder in (logs, *logs.parents) if not folder.exists()]
-    try:
-        returns: Any = launcher.launch(batch, initial_job_idx=0)
-    finally:
-        with suppress(OSError):  # unless the launcher logged something
-            for folder in made:
-                folder.rmdir()
-    callbacks.on_multirun_end(config=master, config_name=config_name)
-    for returned in returns:
-        if error := returned.return_value:
-            raise error
-    if "submitit" in master.hydra.launcher._target_:
-        print(f"The jobs' summaries are in {logs}. Files: {', '.join(map(str, by_folder))}")
+        except InputError as error:
+            errors[number] = error
+    raise_if_any(launches, errors)
+    roots = [one.folder for one in planned]
+    invocation.folder_overrides = folders.overrides_to_resume(roots)
+    own_folders = subfolders(roots, [launch.own for launch in launches])
+    return [one._replace(folder=folder) for one, folder in zip(planned, own_folders, strict=True)]
 
 
-def _refuse_any(by_folder: dict[Path, Job]) -> None:
+def _refuse_any(planned: Sequence[Planned]) -> None:
     """So that the last job's bad input does not surface after the first job's work."""
-    for folder, job in by_folder.items():
-        task_named(job.task).check(job, folder)
+    by_folder: dict[Path, InputError | None] = {}
+    for one in planned:
+        if one.folder not in by_folder:
+            try:
+                task_named(one.job.task).check(one.job, one.folder)
+                by_folder[one.folder] = None
+            except InputError as error:
+                by_folder[one.folder] = error
+    errors = {at: found for at, one in enumerate(planned) if (found := by_folder[one.folder])}
+    raise_if_any([one.launch for one in planned], errors)

@@ -11,13 +11,17 @@ from jitvendor.quantities import MATERIAL_INPUTS, Scenario
 MOST_MATERIALS = 200
 
 
-def catalogue_of(config: Section) -> Catalogue:
-    materials = Section(config.values.get("materials") or {}, "materials")
-    if len(materials.values) > MOST_MATERIALS:
+def refuse_too_many_materials(count: int) -> None:
+    if count > MOST_MATERIALS:
         raise InputError(
-            f"materials has {len(materials.values)} entries, and the limit is {MOST_MATERIALS}. "
+            f"materials has {count:,} entries, and the limit is {MOST_MATERIALS}. "
             "Merge some, or leave some out."
         )
+
+
+def catalogue_of(config: Section) -> Catalogue:
+    materials = Section(config.values.get("materials") or {}, "materials")
+    refuse_too_many_materials(len(materials.values))
     for name in materials.values:
         if not isinstance(name, str) or not re.fullmatch("[a-z][a-z0-9_]{0,39}", name):
             raise InputError(

@@ -2,70 +2,132 @@
 
 import itertools
 import math
-import re
-from collections.abc import Sequence
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
-from hydra.core.override_parser.types import Override, RangeSweep
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.override_parser.types import Override
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 
-from jitvendor.config.overrides import preset_switches
+from jitvendor.config.compose import as_job
+from jitvendor.config.overrides import adjusted, with_presets
+from jitvendor.config.references import REFERENCE, needed_one_by_one
+from jitvendor.config.sources import Sources
+from jitvendor.config.sweeps import folded, parsed, values_of
 from jitvendor.errors import InputError
 
 MOST_JOBS = 10_000
 
-_NUMBER = re.compile(r"[\d.eE+-]+(/[\d.eE+-]+)?")
-_SAME_RUN = re.compile(r"shard\..*|executor(\..*)?|output\.(report|dir)")
+Choice: TypeAlias = Mapping[str, str | None]
+"""One value for each of some keys."""
 
 
 class Launch(NamedTuple):
+    master: DictConfig
+    """The config that names its launcher."""
     overrides: list[str]
-    folder: Path
-    """Below output.dir. Jobs that differ only in how they are run share one."""
+    own: Choice
+    """The values that set it apart from the other jobs."""
 
 
-def expand(overrides: Sequence[Override]) -> list[Launch]:
-    # As in Hydra's own sweeper, the last override of a key wins.
-    choices = {override.get_key_element(): _choices(override) for override in overrides}
-    if (count := math.prod(map(len, choices.values()))) > MOST_JOBS:
-        raise InputError(
-            f"-m makes {count:,} separate jobs, and the limit is {MOST_JOBS:,}. Use fewer."
-        )
-    apart = [
-        key
-        for key, values in choices.items()
-        if len(values) > 1 and not _SAME_RUN.fullmatch(key.lstrip("+"))
+class _Variant(NamedTuple):
+    """One choice of files. Each file may bring sweeps and a launcher of its own."""
+
+    master: DictConfig
+    overrides: dict[str, Override]
+    groups: Choice
+
+    def lines(self, choice: Choice) -> list[str]:
+        return with_presets([_line(self.overrides[key], value) for key, value in choice.items()])
+
+
+def expand(loader: ConfigLoader, sources: Sources, lines: Sequence[str]) -> list[Launch]:
+    """The jobs in Hydra's order, but with those of one launcher together."""
+    launchers: dict[str, int] = {}
+    ranked: list[tuple[tuple[int, ...], Launch]] = []
+    for variant in _variants(loader, sources, parsed(lines, loader), {}):
+        launcher = launchers.setdefault(launcher_settings(variant.master), len(launchers))
+        axes = _axes(loader, variant)
+        picks = [
+            [
+                (at, value)
+                for at, value in enumerate(axis)
+                if variant.groups.get(key, value) == value
+            ]
+            for key, axis in axes.items()
+        ]
+        if (count := len(ranked) + math.prod(map(len, picks))) > MOST_JOBS:
+            raise InputError(
+                f"-m makes {count:,} separate jobs or more, and the limit is {MOST_JOBS:,}. "
+                "Use fewer."
+            )
+        for picked in itertools.product(*picks):
+            choice = {key: value for key, (_, value) in zip(axes, picked, strict=True)}
+            own = {key: value for key, value in choice.items() if len(axes[key]) > 1}
+            place = (at for key, (at, _) in zip(axes, picked, strict=True) if key in own)
+            ranked.append(((launcher, *place), Launch(variant.master, variant.lines(choice), own)))
+    return [launch for _, launch in sorted(ranked, key=lambda pair: pair[0])]
+
+
+def launcher_settings(master: DictConfig) -> str:
+    """Equal for jobs that one launcher can take together."""
+    return str([master.hydra.launcher, master.hydra.callbacks, master.hydra.sweeper.max_batch_size])
+
+
+def _variants(
+    loader: ConfigLoader, sources: Sources, given: dict[str, Override], groups: Choice
+) -> Iterator[_Variant]:
+    def chooses_a_file(override: Override) -> bool:
+        return sources.is_group(override.key_or_group) and not override.is_hydra_override()
+
+    for key, override in given.items():
+        if key not in groups and chooses_a_file(override):
+            for value in dict.fromkeys(values_of(override)):
+                yield from _variants(loader, sources, given, {**groups, key: value})
+            return
+    lines = [_line(o, groups[k]) if k in groups else str(o.input_line) for k, o in given.items()]
+    master = loader.load_configuration(sources.primary, with_presets(lines), RunMode.MULTIRUN)
+    if not master.hydra.sweeper._target_.endswith(".BasicSweeper"):
+        raise InputError("hydra/sweeper cannot be replaced, as jitvendor batches sweeps itself.")
+    configured = parsed(adjusted(_sweeper_lines(master, given), sources.is_group, True), loader)
+    if more := {k: o for k, o in configured.items() if k not in given and chooses_a_file(o)}:
+        yield from _variants(loader, sources, more | given, groups)
+    else:
+        own = {key: override for key, override in given.items() if not override.is_hydra_override()}
+        yield _Variant(master, configured | own, groups)
+
+
+def _sweeper_lines(master: DictConfig, given: Mapping[str, Override]) -> Iterator[str]:
+    params = master.hydra.sweeper.params
+    written: Any = OmegaConf.to_container(params, resolve=False) if params else {}
+    swept = {*given, *(key.lstrip("+") for key in written)}
+    for key, text in written.items():
+        # Only the job knows the value of a key that is swept.
+        yield f"{key}={text if swept.intersection(REFERENCE.findall(str(text))) else params[key]}"
+
+
+def _axes(loader: ConfigLoader, variant: _Variant) -> dict[str, Sequence[str | None]]:
+    """For each key, the values that make a job each."""
+    folds = {key: text for key, one in variant.overrides.items() if (text := folded(one))}
+    axes = {k: [folds[k]] if k in folds else values_of(o) for k, o in variant.overrides.items()}
+    if not folds:
+        return axes
+    # Only a value with a reference in it can change what refers to what.
+    telling = [
+        [variant.groups[key]]
+        if key in variant.groups
+        else dict.fromkeys([axis[0], *(value for value in axis if "${" in str(value))])
+        for key, axis in axes.items()
     ]
-    launches = []
-    folders: dict[tuple[str, ...], str] = {}
-    for values in itertools.product(*choices.values()):
-        job = dict(zip(choices, values, strict=True))
-        own = tuple(f"{key.lstrip('+')}-{job[key]}" for key in apart)
-        if own not in folders:
-            # No "=" in a name, which BI tools would read as a Hive partition.
-            name = re.sub(r"[^\w.-]+", "_", "_".join(own))[:120]
-            folders[own] = f"{name}_{len(folders)}" if name in folders.values() else name
-        lines = [key if value is None else f"{key}={value}" for key, value in job.items()]
-        launches.append(Launch([*preset_switches(lines), *lines], Path(folders[own])))
-    return launches
+    apart: set[str] = set()
+    for values in itertools.product(*telling):
+        lines = variant.lines(dict(zip(axes, values, strict=True)))
+        with as_job(config := loader.load_sweep_config(variant.master, lines)):
+            apart |= needed_one_by_one(config, folds)
+    return axes | {key: values_of(variant.overrides[key]) for key in apart & folds.keys()}
 
 
-def _choices(override: Override) -> Sequence[str | None]:
-    line = str(override.input_line).lstrip("+")
-    if not override.is_sweep_override():
-        return [override.get_value_string() if "=" in line else None]
-    if not override.is_discrete_sweep():
-        raise InputError(f"{line} has no values to list. Use range(), or uniform:LOW:HIGH.")
-    is_input = override.key_or_group.startswith(("params.", "materials."))
-    sweep = override.value()
-    if isinstance(sweep, RangeSweep):
-        if is_input and not sweep.shuffle:
-            return [f"range:{sweep.start!r}:{sweep.stop!r}:{sweep.step!r}"]
-        if not sweep.step or (sweep.stop - sweep.start) / sweep.step > 10**6:  # type: ignore[operator]
-            raise InputError(f"{line} has too many values. Use a larger step.")
-    values = list(override.sweep_string_iterator())
-    if not values:
-        raise InputError(f"{line} is empty. Give it at least one value.")
-    if is_input and all(map(_NUMBER.fullmatch, values)):
-        return ["list:" + ":".join(values)]
-    return values
+def _line(override: Override, value: str | None) -> str:
+    key = override.get_key_element()
+    return key if value is None else f"{key}={value}"

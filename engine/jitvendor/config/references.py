@@ -2,7 +2,8 @@
 
 import copy
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf, flag_override
@@ -12,24 +13,70 @@ from jitvendor.config.extra import EXTRA_SECTIONS
 from jitvendor.config.section import leaves
 
 REFERENCE = re.compile(r"\$\{([\w.]+)\}")
+INPUT_SECTIONS = ("params.", "materials.", "extra.inputs.")
+FORMULA_SECTIONS = ("extra.costs.", "extra.results.")
 
-_INPUTS = ("params.", "materials.", "extra.inputs.")
 _MARK = re.compile(r"@([\w.]+)@")
+_FOLLOWING = re.compile(rf"{_MARK.pattern}|\s*formula:.*", re.DOTALL)
+_PER_JOB = re.compile(r"\$\{\s*hydra[.:](job\.(num|id|override_dirname)|overrides)")
 
 
-def keep_references(config: DictConfig, resolved: dict[str, Any]) -> None:
+def plain(config: DictConfig, sections: Collection[str] | None = None) -> dict[str, Any]:
+    """The config as dicts and lists, with its interpolations resolved, but for ties of inputs.
+
+    A material that is null is left out, since a file has no other way to drop one.
+    """
+    keys = [key for key in config if key != "hydra" and (not sections or key in sections)]
+    resolved = {str(key): _as_plain(config[key]) for key in keys}
+    _keep_references(config, resolved)
+    if isinstance(materials := resolved.get("materials"), dict):
+        resolved["materials"] = {name: one for name, one in materials.items() if one is not None}
+    return resolved
+
+
+def _as_plain(value: Any) -> Any:
+    return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
+
+
+def interpolated(config: DictConfig) -> dict[str, Any]:
+    """The values that have `${` in them, as they are written, by dotted key."""
+    unresolved: Any = OmegaConf.to_container(config, resolve=False)
+    return {key: value for key, value in leaves(unresolved).items() if "${" in str(value)}
+
+
+def needed_one_by_one(config: DictConfig, inputs: Collection[str]) -> set[str]:
+    """Those of the inputs whose values a job must get singly, as something else copies them."""
+    referring = {
+        key: written
+        for key, written in interpolated(config).items()
+        if not key.startswith("hydra.") or key.startswith("hydra.sweep.")
+    }
+    if _PER_JOB.search(str(referring)):
+        return set(inputs)
+    marked, copied = copy.deepcopy(config), set()
+    for key in inputs:
+        OmegaConf.update(marked, key, f"@{key}@", force_add=True)
+    for key in referring:
+        try:
+            values = _resolved_leaves(marked, key)
+        except OmegaConfBaseException:
+            _resolved_leaves(config, key)  # raises if the marks are not to blame
+            return set(inputs)
+        for found, value in values.items():
+            follows = found.startswith(INPUT_SECTIONS) and _FOLLOWING.fullmatch(str(value))
+            if not follows and not found.startswith(FORMULA_SECTIONS):
+                copied.update(_MARK.findall(str(value)))
+    return copied
+
+
+def _keep_references(config: DictConfig, resolved: dict[str, Any]) -> None:
     """Where an input or a formula refers to an input, put `${KEY}` back into `resolved`.
 
     To find those, every input is replaced by a mark, and OmegaConf resolves each value again. So
     relative keys, resolvers and references to whole sections are all seen.
     """
-    unresolved: Any = OmegaConf.to_container(config, resolve=False)
-    sections = (*_INPUTS, *EXTRA_SECTIONS)
-    referring = {
-        key: value
-        for key, value in leaves(unresolved).items()
-        if f"{key}.".startswith(sections) and "${" in str(value)
-    }
+    sections = (*INPUT_SECTIONS, *EXTRA_SECTIONS)
+    referring = {k: v for k, v in interpolated(config).items() if f"{k}.".startswith(sections)}
     if not referring:
         return
     marked = copy.deepcopy(config)
@@ -39,9 +86,10 @@ def keep_references(config: DictConfig, resolved: dict[str, Any]) -> None:
             marked[section] = marks.get(section)
         for key, written in referring.items():
             OmegaConf.update(marked, key, written, merge=False)
-            for found, value in _resolved_leaves(marked, key).items():
-                if _MARK.search(str(value)):
-                    _put(resolved, found, _as_references(value))
+            with suppress(OmegaConfBaseException):  # it picks a list's item, a fixed number
+                for found, value in _resolved_leaves(marked, key).items():
+                    if _MARK.search(str(value)):
+                        _put(resolved, found, _as_references(value))
             OmegaConf.update(marked, key, OmegaConf.select(marks, key), merge=False)
 
 
@@ -50,19 +98,14 @@ def _with_marks(values: Mapping[Any, Any], path: str) -> dict[str, Any]:
         name: _with_marks(value, f"{path}{name}.")
         if isinstance(value, Mapping)
         else f"@{path}{name}@"
-        if path.startswith(_INPUTS)
+        if path.startswith(INPUT_SECTIONS)
         else value
         for name, value in values.items()
     }
 
 
 def _resolved_leaves(config: DictConfig, key: str) -> dict[str, Any]:
-    try:
-        value = OmegaConf.select(config, key)
-        plain = OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
-    except OmegaConfBaseException:  # it picks one item of a list, which is a fixed number
-        return {}
-    return leaves({key: plain})
+    return leaves({key: _as_plain(OmegaConf.select(config, key))})
 
 
 def _as_references(value: Any) -> Any:

@@ -1,0 +1,153 @@
+"""Handing jobs to Hydra's launchers, and finding out what became of them."""
+
+import itertools
+import json
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn, JobStatus
+from hydra.plugins.launcher import Launcher
+from hydra.types import HydraContext, RunMode
+
+from jitvendor.cli.folders import removed_if_empty
+from jitvendor.cli.job import Invocation
+from jitvendor.config.compose import hydra_errors
+from jitvendor.config.job import Job
+from jitvendor.config.multirun import Launch, launcher_settings
+from jitvendor.config.overrides import quoted
+from jitvendor.errors import InputError, RunError, listing, shorten
+from jitvendor.store.files import Layout
+
+
+class Planned(NamedTuple):
+    launch: Launch
+    job: Job
+    folder: Path
+    logs: Path
+    """hydra.sweep.dir, resolved for this job."""
+    subdir: Path
+
+    @property
+    def overrides(self) -> list[str]:
+        folders = {
+            "++output.dir": self.folder,
+            "hydra.sweep.dir": self.logs,
+            "hydra.sweep.subdir": self.subdir,
+        }
+        return [*self.launch.overrides, *(f"{k}={quoted(str(v))}" for k, v in folders.items())]
+
+
+def launch_all(
+    loader: ConfigLoader, planned: Sequence[Planned], invocation: Invocation
+) -> dict[int, Exception]:
+    """Gives the errors by job number."""
+    outcomes: list[Exception | None] = []
+    with removed_if_empty(one.logs / one.subdir for one in planned):
+        for _, jobs in itertools.groupby(planned, lambda one: launcher_settings(one.launch.master)):
+            outcomes += _launch(loader, list(jobs), len(outcomes), invocation)
+    return {number: error for number, error in enumerate(outcomes) if error}
+
+
+def _launch(
+    loader: ConfigLoader, jobs: Sequence[Planned], first: int, invocation: Invocation
+) -> list[Exception | None]:
+    master, name = jobs[0].launch.master, invocation.sources.primary
+    master.hydra.mode, master.hydra.sweep.dir = RunMode.MULTIRUN, str(jobs[0].logs)
+    size = master.hydra.sweeper.max_batch_size
+    size = size if size and size > 0 else len(jobs)
+    target, outcomes = master.hydra.launcher._target_, []
+    with _clearing_up(target, jobs) as temporary:
+        with hydra_errors():
+            callbacks = Callbacks(master)
+            launcher = Plugins.instance().instantiate_launcher(
+                HydraContext(loader, callbacks),
+                replace(invocation, temporary_folder=temporary),
+                master,
+            )
+        callbacks.on_multirun_start(config=master, config_name=name)
+        for at in range(0, len(jobs), size):
+            outcomes += _outcomes(launcher, jobs[at : at + size], first + at)
+        callbacks.on_multirun_end(config=master, config_name=name)
+    if "submitit" in target and not any(outcomes):
+        folders = listing(dict.fromkeys(one.folder for one in jobs), 20)
+        print(f"The jobs' summaries are in {jobs[0].logs}. Files: {folders}")
+    return outcomes
+
+
+def _outcomes(launcher: Launcher, jobs: Sequence[Planned], first: int) -> list[Exception | None]:
+    try:
+        returns = launcher.launch([one.overrides for one in jobs], initial_job_idx=first)
+    except Exception as error:  # each launcher has its own errors, and tells no job's outcome
+        lost = RunError(_cause(error, jobs[0].logs))
+        unfinished = [None if _is_complete(one.folder) else lost for one in jobs]
+        return [*unfinished] if any(unfinished) else [lost] * len(jobs)
+    return [_error_in(returned, jobs[0].logs) for returned in returns]
+
+
+def _error_in(returned: JobReturn, logs: Path) -> Exception | None:
+    value = returned._return_value
+    if returned.status == JobStatus.FAILED and _is_from(value, "submitit"):
+        return RunError(_cause(value, logs))
+    return returned.return_value  # raises what no job expects
+
+
+def _is_from(error: Exception, package: str) -> bool:
+    return type(error).__module__.startswith(package)
+
+
+def _cause(error: Exception, logs: Path) -> str:
+    if _is_from(error, "submitit") and "Uncompleted" in f"{type(error)}{error}":
+        return (
+            "The launcher lost a job, which was killed or ran out of time or memory. Other jobs "
+            f"may still be running. The logs are in {logs}."
+        )
+    if _is_from(error, "joblib") and "Worker" in type(error).__name__:
+        return "A joblib worker died, perhaps for want of memory, and that stopped the others."
+    said = str(error).strip().partition("\n")[0] or type(error).__name__
+    return f"The launcher stopped: {shorten(said, 200)}"
+
+
+def _is_complete(folder: Path) -> bool:
+    try:
+        return bool(json.loads(Layout(folder).manifest.read_bytes())["complete"])
+    except (OSError, ValueError, KeyError):
+        return False
+
+
+@contextmanager
+def _clearing_up(launcher: str, jobs: Sequence[Planned]) -> Iterator[str | None]:
+    """A killed process cannot remove its unfinished files, so the command does that.
+
+    Gives a folder for temporary files if the jobs run on this machine and end with the command.
+    """
+    try:
+        if "joblib" in launcher:
+            with tempfile.TemporaryDirectory("", "jitvendor-", ignore_cleanup_errors=True) as path:
+                yield path
+        else:
+            yield None
+    except KeyboardInterrupt:
+        if "submitit" in launcher:
+            print("Jobs that were submitted may still be running.", file=sys.stderr)
+        raise
+    finally:
+        for folder in {one.folder for one in jobs}:
+            _remove_orphaned_scratch(Layout(folder))
+
+
+def _remove_orphaned_scratch(layout: Layout) -> None:
+    for lock in layout.private.glob("*.lock"):
+        if lock.with_suffix("").is_dir():
+            from jitvendor.store.folder import scratch_folder
+
+            # Taking it empties it, and is refused while a live job has it.
+            with suppress(InputError, RunError), scratch_folder(layout, lock.stem):
+                pass

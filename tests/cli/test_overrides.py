@@ -1,0 +1,146 @@
+"""Formulas, ties, names and bases on the command line."""
+
+from pathlib import Path
+
+import pytest
+
+from jitvendor.tasks.registry import task_named
+from jitvendor.tasks.unread import notes_on_unread_keys
+from support import rows_of
+
+QUICK = ("columns=[total_cost]", "checks=false", "output.report=false")
+FORMULAS = {
+    "extra.costs.keep": "spend*run_time",
+    "params.theta": "formula:0.1*exp(-0.002*spend)",
+    "params.l3": "formula:min(${params.l2}, 0.5)",
+    "extra.results.least": "min(l1, l2)",
+    "extra.results.big": "total_cost>9e4",
+    "extra.results.same": "where(l1==l2, 1, -1)",
+}
+
+
+@pytest.mark.parametrize("flags", [[], ["-m"]])
+@pytest.mark.parametrize("form", ["{}={}", "+{}={}", "++{}='{}'", '{}="{}"'])
+def test_formulas_arrive_as_written(job, flags, form):
+    found = job(*flags, "+extra.inputs.spend=500", *(form.format(*one) for one in FORMULAS.items()))
+    texts = {formula.key: formula.text for formula in found.formulas.by_name.values()}
+    expected = {key: text.removeprefix("formula:") for key, text in FORMULAS.items()}
+    assert texts == expected | {"params.l3": "min(l2, 0.5)"}
+
+
+@pytest.mark.parametrize("flags", [[], ["-m"]])
+@pytest.mark.parametrize("text", ["l1^2", "min(l1, l2", "l1 % 2", "θ*2", "int(l1)", "l1=2", "l1'"])
+def test_bad_text_reaches_the_parser_that_points_at_it(cli, flags, text):
+    for override in (f"+extra.results.x={text}", f"params.l3=formula:{text}"):
+        assert cli(*flags, override, status=2).err.endswith(f"{text} ^")
+
+
+@pytest.mark.parametrize(
+    ("sweep", "texts"),
+    [
+        ("min(l1, l2),l1>1", ["min(l1, l2)", "l1>1"]),
+        ("choice(exp(l1),'max(l1, 2)')", ["exp(l1)", "max(l1, 2)"]),
+        ("range(1,3)", ["1", "2"]),
+    ],
+)
+def test_formulas_can_be_swept(jobs, sweep, texts):
+    found = jobs("-m", f"+extra.results.x={sweep}")
+    assert [job.formulas.by_name["x"].text for job, _, _ in found] == texts
+
+
+def test_multiples_and_own_inputs_fold_into_one_job(job, jobs):
+    found = job(
+        *("-m", "params.l2=0.9x,1.1x", "+extra.inputs.spend=range(2)"),
+        "extra.costs.keep=${extra.inputs.spend}*2",
+    )
+    axes = {name: axis.values.tolist() for name, axis in found.varied.items()}
+    assert axes == {"l2_factor": [0.9, 1.1], "spend": [0, 1]}
+    assert len(jobs("-m", "params.l2=0.9x,0.5")) == 2
+
+
+@pytest.mark.parametrize("flags", [[], ["-m"]])
+def test_lists_and_names_arrive_as_written(job, flags):
+    values = job(
+        *flags,
+        "analysis.groups={retail:[l1,l2,l3]}",
+        "correlations=[[l1,l2,0.7]]",
+        "runs=[outputs/20261220-050505-sweep-ab12, 2026_12_20,1.10,été (2),'a,b']",
+        "params.θ=0.08",
+    ).config.values
+    assert values["analysis"]["groups"] == {"retail": ["l1", "l2", "l3"]}
+    assert values["correlations"] == [["l1", "l2", 0.7]] and values["params"]["theta"] == 0.08
+    assert values["runs"] == [
+        *("outputs/20261220-050505-sweep-ab12", "2026_12_20", "1.10", "été (2)", "a,b")
+    ]
+
+
+def test_a_folder_of_tables_does_not_make_its_name_a_group(job):
+    Path("scenarios").mkdir()
+    assert job("-cd", ".", "scenarios=scenarios/a.csv").scenarios == Path("scenarios/a.csv")
+
+
+@pytest.mark.parametrize("source", ["[0.3,0.6]", "lin:0:1:3", "uniform:0:1", "[0.9x,1x]"])
+@pytest.mark.parametrize(
+    "tie",
+    [
+        "params.l3=${params.l2}",
+        "params.l3=${.l2}",
+        "params.l3=${oc.select:params.l2}",
+        "params={l3:${params.l2}}",
+    ],
+)
+def test_a_reference_to_a_varying_input_is_a_tie(job, source, tie):
+    found = job(f"params.l2={source}", tie, "params.l4=${params.l3}")
+    assert [str(found.inputs[name]) for name in ("l3", "l4")] == ["formula:l2", "formula:l3"]
+    assert len(found.varied) == 1
+
+
+def test_a_reference_to_a_whole_material_ties_each_of_its_inputs(job):
+    found = job("materials.m3=${materials.m1}", "materials.m1.price=[3,4]")
+    assert str(found.inputs["m3_price"]) == "formula:m1_price" and found.inputs["m3_usage"] == 2
+    assert found.optimised_materials == ["m1", "m2", "m3"]
+
+
+def test_a_tie_follows_a_tables_column(cli):
+    Path("table.csv").write_text("l2\n0.2\n0.3\n")
+    cli("scenarios=table.csv", "params.l3=${params.l2}", "output.dir=run", *QUICK)
+    assert rows_of("run").total_cost.round(2).tolist() == [91_220.01, 90_466.15]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "base", "case"),
+    [
+        ("-cd my case=plant", 7, "plant"),
+        ("-cp my case=plant.yaml", 7, "plant"),
+        ("-cd my sweeps=chooses", 7, "plant"),
+        ("-m -cd my sweeps=chooses", 7, "plant"),
+        ("-cd my sweeps=chooses case=example1", 1200, "example1"),
+        ("-cd my ~case sweeps=includes", 7, "plant"),
+        ("-cd my -cn picks", 7, "plant"),
+        ("-cd my -cn sets", 9, "example2"),
+        ("-cd my +site=north", 11, "example2"),
+    ],
+)
+def test_base_is_the_value_before_the_recipe_and_the_command_line(
+    job, write, arguments, base, case
+):
+    write("case/plant", "defaults: [example1, _self_]\nparams: {setup_cost: 7}")
+    write("sweeps/chooses", "case: plant\nparams: {setup_cost: 8}")
+    write("sweeps/includes", "defaults: [/case/plant, _self_]")
+    write("picks", "defaults: [config, _self_, override case: plant]\nparams.setup_cost: 3x")
+    write("sets", "defaults: [config, _self_]\nparams.setup_cost: 9")
+    write("site/north", "# @package _global_\nparams.setup_cost: 11")
+    found = job(*arguments.split(), "params.setup_cost=2x")
+    assert (found.inputs["setup_cost_base"], found.origin.case) == (base, case)
+
+
+@pytest.mark.parametrize("flags", [[], ["-m"]])
+def test_what_is_no_setting_draws_no_note(job, write, flags):
+    write("site/north", "# @package _global_\nparams.setup_cost: 11")
+    write("main", "defaults: [config, site: null, _self_]")
+    found = job(
+        *(*flags, "-cd", "my", "-cn", "main", "site=north", "formulation=published"),
+        *("~materials.m2", "+executor@executor=local", "hydra.job.name=x", "hydra.run.dir=x"),
+    )
+    assert found.inputs["setup_cost"] == 11
+    assert (found.notes, notes_on_unread_keys(task_named(found.task), found)) == ((), [])
