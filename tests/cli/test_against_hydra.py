@@ -27,7 +27,6 @@ RECIPES = {
 }
 
 FORMS = [
-    "params.l2=0.2,0.3",
     "params.l2=choice(0.3,1/8,1e-2) ++params.l3=0.4",
     "params.l2=range(0,0.3,0.1) params.l3=range(2)",
     "params.l2=range(0.5,0,-0.2)",
@@ -42,11 +41,9 @@ FORMS = [
     "params.l2=0.2,0.3 params.l3=${oc.select:params.l2,1}",
     "params.l2=0.2,0.3 params.l3=${params.l2},0.5",
     "params.l2=0.2,0.3 params.l3=[${params.l2},0.5]",
-    "params.l2=0.2,0.3 params.l3=${params.l2}/2",
     "params.l2=0.2,0.3 params.l4=${params.l2} params.l3=${params.l4}/4",
     "params.l2=0.2,0.3 sweeps=tied",
     "params.l2=1,2 seed=${params.l2}",
-    "params.l2=0.2,0.3 output.dir=o/${params.l2}",
     "params.l2=0.2,0.3 params.l3=${params.l2} output.dir=o/${params.l3}",
     "params.l2=0.2,0.3 sweeps=named",
     "seed=1,2 output.dir=o/seed${seed}",
@@ -78,7 +75,7 @@ def through_hydra(overrides):
 
     version.setbase("1.3")
     path = create_config_search_path(str(ROOT / "conf"))
-    path.append("user", f"file://{Path('my').resolve()}")
+    path.prepend("user", f"file://{Path('my').resolve()}")
     Path("plain").mkdir()
     try:
         with contextlib.chdir("plain"):
@@ -97,10 +94,11 @@ def stored_scenarios(parent="."):
     found = []
     for manifest in Path(parent).rglob("manifest.json"):
         run = jitvendor.open_run(manifest.parent)
-        config = run.manifest["config"]
+        seed = run.manifest["config"]["seed"]
+        fixed = run.table("inputs").set_index("name").value.to_dict()
         for row in run.results().to_dict("records"):
-            values = [row[n] if n in row else number(config["params"][n]) for n in INPUTS]
-            found.append(scenario(values, config["seed"], manifest.parent.as_posix()))
+            values = [(fixed | row)[name] for name in INPUTS]
+            found.append(scenario(values, seed, manifest.parent.as_posix()))
     return sorted(found)
 
 

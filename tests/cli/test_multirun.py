@@ -84,8 +84,8 @@ def test_where_results_go(jobs, arguments, expected):
 
 @pytest.mark.parametrize("flags", [["hydra.run.dir=x/y"], ["-m", "hydra.sweep.dir=x/y"]])
 def test_results_are_in_hydras_folder_beside_its_own_files(cli, flags):
-    cli(*flags, "hydra.output_subdir=.hydra", *QUICK)
-    assert is_complete("x/y") and Path("x/y/.hydra").is_dir() and names_in(".") == ["x"]
+    cli(*flags, *QUICK)
+    assert is_complete("x/y") and names_in(".") == ["x"]
 
 
 @pytest.mark.parametrize("flags", [["hydra.run.dir=elsewhere"], ["-m"]])

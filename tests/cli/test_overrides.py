@@ -137,10 +137,11 @@ def test_base_is_the_value_before_the_recipe_and_the_command_line(
 @pytest.mark.parametrize("flags", [[], ["-m"]])
 def test_what_is_no_setting_draws_no_note(job, write, flags):
     write("site/north", "# @package _global_\nparams.setup_cost: 11")
+    write("site/quiet", "report: false")
     write("main", "defaults: [config, site: null, _self_]")
     found = job(
         *(*flags, "-cd", "my", "-cn", "main", "site=north", "formulation=published"),
-        *("~materials.m2", "+executor@executor=local", "hydra.job.name=x", "hydra.run.dir=x"),
+        *("~materials.m2", "+site@output=quiet", "hydra.job.name=x", "hydra.run.dir=x"),
     )
     assert found.inputs["setup_cost"] == 11
     assert (found.notes, notes_on_unread_keys(task_named(found.task), found)) == ((), [])

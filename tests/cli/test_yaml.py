@@ -24,7 +24,7 @@ def test_each_way_of_writing_a_case_sets_theta(job, name):
     "encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1253"]
 )
 def test_greek_keys_in_any_encoding(job, write, encoding):
-    text = "# @package _global_\r\nparams:\r\n  θ: 0.08\r\n  σ: 5\r\nparams.μ: 900\r\n"
+    text = "# @package _global_\r\nparams:\r\n  θ: 0.08\r\n  σ: 5\r\nparams.μc: 900\r\n"
     write("sweeps/mine", text.encode(encoding))
     fixed = job("-cd", "my", "sweeps=mine").fixed
     assert [fixed[name] for name in ("theta", "demand_sd", "demand_mean")] == [0.08, 5, 900]
@@ -104,13 +104,14 @@ MERGES = "".join(f"a{n + 1}: &a{n + 1} {{<<: [*a{n}, *a{n}, *a{n}]}}\n" for n in
 REFUSED = {
     "anchor is used inside itself": "params: &p {theta: *p}",
     "aliases repeat more than": "a0: &a0 {x: 1}\n" + MERGES,
-    "nests more than 32 levels": "seed: " + "[" * 50_000 + "]" * 50_000,
+    "nests more than 32 levels": "seed: " + "[" * 900 + "]" * 900,
     "5,000 entries, and the limit is 200": yaml.safe_dump(
         {"materials": {f"x{n}": FLOUR for n in range(5000)}}
     ),
     "sweeps/x, sweeps/y lead back": "defaults: [y, _self_]",
     "sets params.theta twice": "params: {theta: 0.1}\nparams.θ: 0.2",
     "duplicate key theta": "params: {theta: 0.1, theta: 0.2}",
+    "params.μ=900 is an unknown key": "params.μ: 900",
     "params is a list": "params:\n- theta: 0.1",
     "materials.m1 is empty": "materials:\n  m1:\n",
     "drops materials.m11, which is not in the case. Did you mean m1?": "materials.m11: null",

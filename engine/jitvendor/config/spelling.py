@@ -18,7 +18,8 @@ def _folded(key: str) -> str:
 _BY_SYMBOL = {
     _folded(f"params.{about.symbol}"): f"params.{name}"
     for name, about in PARAMS.items()
-    if not about.symbol.isascii()
+    # A bare μ is the shift rate, where most readers would mean the mean of demand.
+    if not about.symbol.isascii() and about.symbol != "μ"
 }
 
 
