@@ -109,3 +109,37 @@ def test_morris_is_even_handed_on_an_odd_number_of_levels(values):
 def test_a_missing_derivative_is_named():
     with pytest.warns(UserWarning, match="no derivative in x"):
         jitvendor.dgsm(lambda x, y: jnp.sqrt(x) + y, {"x": [0, 1], "y": "uniform:0:1"})
+
+
+def test_morris_levels_of_skewed_inputs():
+    inputs = {"g": "lognormal:1:1", "n": "normal:5:2:4:99", "p": "pert:0:1:4"}
+    with pytest.warns(UserWarning, match="moves its mean"):
+        found = jitvendor.morris(lambda g, n, p: jnp.log(g) + n + p, inputs, levels=2)
+    ranges = [(12 * np.log(2)) ** 0.5, 1 + 12**0.5, 4]
+    np.testing.assert_allclose(values(found, "mu"), ranges, 1e-12)
+
+
+def test_the_bounds_of_skewed_inputs_hold_and_are_not_far_above():
+    def each(g, n, p, b):
+        return {"g": jnp.log(g), "n": jnp.sin(np.pi * n), "p": p, "b": b}
+
+    inputs = {"g": "lognormal:3:2", "n": "normal:0:9:-0.5:0.5", "p": "pert:0:2:4"}
+    found = jitvendor.dgsm(each, inputs | {"b": "beta:0.5:0.5:1:3"}, samples=2**14)
+    bounds = found[(found.measure == "total_order_bound") & (found.input == found.output)]
+    # A symmetric beta's variance is 1/(4(A + B + 1)) on [0, 1].
+    expected = {"g": 1, "n": 1, "p": 7 / 6, "b": 2}
+    np.testing.assert_allclose(bounds.value, bounds.input.map(expected), atol=3e-3)
+
+
+def test_bounds_that_sum_to_less_than_one_are_called_false():
+    inputs = {"x": "uniform:0:1", "y": "uniform:0:1"}
+    with pytest.warns(UserWarning, match=r"are false: they sum to 0\.004"):
+        jitvendor.dgsm(lambda x, y: jnp.where(x > 0.5, 1.0, 0.0) + 0.1 * y, inputs)
+
+
+def test_a_comparison_behind_a_result_is_noted():
+    inputs = {"demand_mean": "uniform:700:900", "unit_cost": "formula:2 - 0.01*(demand_mean > 800)"}
+    own = {"step": "1*(l1 > 0.5)", "smooth": "demand_mean*step"}
+    with pytest.warns(UserWarning, match="total_cost may jump.* params.unit_cost") as caught:
+        jitvendor.dgsm("example2", inputs, extra_results=own, outputs=["total_cost", "smooth"])
+    assert len(caught) == 1

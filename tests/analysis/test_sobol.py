@@ -1,5 +1,4 @@
 import warnings
-from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,12 +8,9 @@ from SALib.analyze import sobol as salib_analyse
 from SALib.sample import sobol as salib_sample
 
 import jitvendor
-from jitvendor.analysis.digest import merge
-from jitvendor.api.cases import job_for
-from jitvendor.tasks.studies.sobol import SobolTask
+from analysis.studied import ANGLES, ishigami, seeded_runs
 from support import EXAMPLE2
 
-ANGLES = dict.fromkeys(("x1", "x2", "x3"), f"uniform:{-np.pi}:{np.pi}")
 V1, V2, V13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
 ISHIGAMI = np.array([V1, V2, 0, V1 + V13, V2, V13, 0, V13, 0]) / (V1 + V2 + V13)
 
@@ -22,10 +18,6 @@ WEIGHTS = np.array([0, 1, 4.5, 9, 99, 99])
 SHARES = {f"x{i}": "uniform:0:1" for i in range(6)}
 PARTS = 1 / (3 * (1 + WEIGHTS) ** 2)
 G = np.append(PARTS, PARTS * np.prod(1 + PARTS) / (1 + PARTS)) / (np.prod(1 + PARTS) - 1)
-
-
-def ishigami(x1, x2, x3):
-    return jnp.sin(x1) + 7 * jnp.sin(x2) ** 2 + 0.1 * x3**4 * jnp.sin(x1)
 
 
 def sobol_g(**x):
@@ -49,15 +41,8 @@ def test_closed_forms(offset):
     ("function", "inputs", "truth"), [(ishigami, ANGLES, ISHIGAMI[:6]), (sobol_g, SHARES, G)]
 )
 def test_each_interval_holds_the_truth_in_90_of_100_runs(function, inputs, truth):
-    job, held, kernel = job_for("sobol", function, inputs, samples=2048), [], None
-    for seed in range(100):  # built by hand, so that all share one compiled kernel
-        study = SobolTask().work(replace(job, sampling=job.sampling._replace(seed=seed)), None)
-        study.kernel = kernel = kernel or study.kernel
-        outcome = study.finish(merge(map(study.compute, range(study.parts))))
-        rows = outcome.tables["indices"].to_pylist()
-        held.append(
-            [row["low"] <= true <= row["high"] for row, true in zip(rows, truth, strict=True)]
-        )
+    low, high = seeded_runs("sobol", function, inputs)
+    held = (low <= truth) & (truth <= high)
     assert np.sum(held, axis=0).min() >= 90
     assert np.mean(held) < 0.99  # nor are they needlessly wide
 
@@ -132,3 +117,17 @@ def test_rounding_noise_is_no_variance():
     inputs = {"production_rate": "uniform:1000:2000", "theta": 0}
     with pytest.warns(UserWarning, match="cost_production is constant"):
         assert jitvendor.sobol("example2", inputs, outputs="cost_production").value.isna().all()
+
+
+def test_the_least_samples_are_said_to_give_intervals_that_are_too_narrow():
+    with pytest.warns(UserWarning) as caught:
+        jitvendor.sobol(ishigami, ANGLES, samples=32)
+    assert "At samples=32 the intervals are too narrow" in str(caught[-1].message)
+
+
+def test_lists_that_look_like_bounds_and_a_cut_that_moves_a_mean_are_noted():
+    with pytest.warns(UserWarning, match="If they are bounds, write uniform:0:0.1 for a"):
+        jitvendor.sobol(lambda a, b: a + b, {"a": [0, 0.1], "b": [1, 2]})
+    with pytest.warns(UserWarning, match="moves its mean from 0.01 to 0.0202") as caught:
+        jitvendor.sobol("example2", {"theta": "normal:0.01:0.02", "l1": [0.5, 0.6]})
+    assert len(caught) == 1

@@ -16,9 +16,13 @@ from jitvendor.api.cases import (
 from jitvendor.api.tables import table_of
 from jitvendor.formulation import Formulation
 
+_ANALYSIS_KEYS = ("outputs", "groups", "precision")
+
 
 class StudyOptions(SamplingOptions, ExtraOptions, total=False):
     outputs: str | Sequence[str]
+    groups: str | Mapping[str, Sequence[str]] | None
+    precision: float | None
     formulation: str | Formulation
 
 
@@ -27,6 +31,11 @@ def sobol(
 ) -> pd.DataFrame:
     """Sobol' indices with 95% intervals: `first_order`, `total_order` and `second_order`."""
     return _indices("sobol", subject, inputs, options, analysis_second_order=second_order)
+
+
+def shapley(subject: Subject, inputs: Inputs, **options: Unpack[StudyOptions]) -> pd.DataFrame:
+    """Shapley effects with 95% intervals. They sum to 1, with or without `correlations`."""
+    return _indices("shapley", subject, inputs, options)
 
 
 def morris(
@@ -45,5 +54,5 @@ def _indices(
     task: str, subject: Subject, inputs: Inputs, options: Mapping[str, Any], **own: Any
 ) -> pd.DataFrame:
     refuse_unknown_options(options, StudyOptions)
-    settings = {"analysis_outputs" if k == "outputs" else k: v for k, v in options.items()}
+    settings = {f"analysis_{k}" if k in _ANALYSIS_KEYS else k: v for k, v in options.items()}
     return table_of(job_for(task, subject, inputs, **settings, **own), "indices")

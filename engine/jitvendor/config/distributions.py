@@ -27,6 +27,8 @@ FORMS = {
 _NORMAL_WITH_ENDS = "normal:MEAN:SD:LOW:HIGH"
 _FARTHEST_CUT = 30
 """In standard deviations. Not far beyond this, what is left of a normal underflows."""
+_FARTHEST_SCORE = 8
+"""Not far beyond this, a share rounds to 1."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,10 @@ class Distribution(ABC):
 
     def quantile(self, share: np.ndarray) -> np.ndarray:
         return np.clip(self._quantile(share), self.low, self.high)
+
+    def at_score(self, score: np.ndarray) -> np.ndarray:
+        """The value with the same chance below it as this value of a standard normal."""
+        return self.quantile(shares_of(score))
 
     @abstractmethod
     def _quantile(self, share: np.ndarray) -> np.ndarray:
@@ -142,6 +148,14 @@ class Normal(Distribution):
         heights = (math.exp(-first * first / 2) - math.exp(-last * last / 2)) / math.sqrt(math.tau)
         return min(max(mean + sd * heights / _chance_between(first, last), self.low), self.high)
 
+    def at_score(self, score: np.ndarray) -> np.ndarray:
+        (mean, sd), (first, last) = self.bell, self.cuts
+        if min(-first, last) <= _FARTHEST_SCORE:
+            return super().at_score(score)
+        # No draw reaches a cut, so there is no need to go by way of the share.
+        on_curve = mean + sd * np.clip(score, -_FARTHEST_SCORE, _FARTHEST_SCORE)
+        return np.exp(on_curve) if self.is_logarithmic else on_curve
+
     def _quantile(self, share: np.ndarray) -> np.ndarray:
         from scipy.special import ndtr, ndtri
 
@@ -178,6 +192,13 @@ class LogNormal(Normal):
 
     def _quantile(self, share: np.ndarray) -> np.ndarray:
         return np.exp(super()._quantile(share))
+
+
+def shares_of(scores: np.ndarray) -> np.ndarray:
+    """The chances below these values of a standard normal, strictly between 0 and 1."""
+    from scipy.special import ndtr
+
+    return ndtr(np.clip(scores, -_FARTHEST_SCORE, _FARTHEST_SCORE))
 
 
 def _chance_between(first: float, last: float) -> float:

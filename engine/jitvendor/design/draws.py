@@ -28,7 +28,7 @@ class Draws:
         )
         """By config key, all that decides the samples besides the distributions."""
         self._points = unit_points(sampling, len(self.drawn))[0] if self.drawn else None
-        self._copulas = copulas_of(correlations, list(self.drawn))
+        self._copulas = copulas_of(correlations, self.drawn)
         if self._copulas and isinstance(self._points, HypercubePoints):
             # Moving its points would spoil the strata, so they are only paired anew.
             self._points.rank_like(correlated(self._points.points, self._copulas))

@@ -6,33 +6,48 @@ Journal of Statistics 11, 2017).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 
 from jitvendor.config.columns import derivative_names
+from jitvendor.config.distributions import Beta, Normal
 from jitvendor.config.job import Job
 from jitvendor.config.values import Axis, Varied
 from jitvendor.errors import InputError, listing
 from jitvendor.quantities import Role
-from jitvendor.runner.schemas import Records
-from jitvendor.tasks.studies.estimator import Arrays, Estimator, Evaluate, Measure, dot, width
-from jitvendor.tasks.studies.presenting import Indices
+from jitvendor.report.figures import Bars, Figure, bar_chart
+from jitvendor.report.listing import Listing
+from jitvendor.runner.schemas import Records, grouped
+from jitvendor.tasks.studies.estimator import (
+    Arrays,
+    Estimator,
+    Evaluate,
+    Measure,
+    dot,
+    largest,
+    width,
+)
+from jitvendor.tasks.studies.presenting import Indices, estimate
 from jitvendor.tasks.studies.task import StudyTask
 
 _BESSEL_ZERO = 2.404825557695773  # the first of J0
+_MOST_EIGENVALUES = 8
 
 
 def poincare_constant(varied: Varied) -> float:
-    """NaN where none is known. For loguniform it applies to the derivative in ln x."""
+    """NaN where none is known. For a logarithmic input it applies to the derivative in ln x."""
     if isinstance(varied, Axis):
         return math.nan
-    if varied.kind == "normal":  # cutting the tails only lowers it
-        return varied.numbers[1] ** 2
+    span = varied.high - varied.low
+    if isinstance(varied, Normal):  # a cut only lowers it, and never leaves it above a uniform's
+        has_ends = len(varied.numbers) > 2
+        return min(varied.bell[1], span / math.pi if has_ends else math.inf) ** 2
+    if isinstance(varied, Beta):  # on [0, 1], V ≤ E[x(1 − x)·f'²]/(A + B), and x(1 − x) ≤ 1/4
+        return span**2 / (4 * sum(varied.shapes))
     if varied.kind == "loguniform":
         return (math.log(varied.high / varied.low) / math.pi) ** 2
-    span = varied.high - varied.low
     if varied.kind == "uniform":
         return (span / math.pi) ** 2
     symmetric = math.isclose(varied.numbers[1] - varied.low, span / 2)
@@ -63,7 +78,7 @@ class Dgsm(Estimator):
             slopes = np.stack([outputs.get(derivative_names(y, x)[0], missing) for x in inputs], 1)
             bounded = slopes.copy()
             for at, (name, varied) in enumerate(self.varied.items()):
-                if not isinstance(varied, Axis) and varied.kind == "loguniform":
+                if not isinstance(varied, Axis) and varied.is_logarithmic:
                     bounded[:, at] *= inputs[name]
             sums[y] = {
                 "value": outputs[y].sum(axis=-1),
@@ -101,22 +116,46 @@ class Dgsm(Estimator):
         bounds = [r for r in rows if r["measure"] == "total_order_bound" and r["value"] is not None]
         return max((width(row) / max(row["value"], 1) for row in bounds), default=0.0)
 
+    def half_width(self, rows: Records) -> float:
+        by_measure = grouped(rows, "measure")
+        scales = {
+            "total_order_bound": largest(by_measure["total_order_bound"]),
+            "nu": largest(by_measure["nu"]),
+            # Mean derivatives may all be 0 where the derivatives are not.
+            "mean_derivative": math.sqrt(largest(by_measure["nu"])),
+        }
+        eigenvalue = largest(by_measure.get("eigenvalue_1", []))
+        return max(width(row) / 2 / (scales.get(row["measure"], eigenvalue) or 1) for row in rows)
+
     def notes(self, output: str, rows: Records) -> list[str]:
-        nu = {row["input"]: row["value"] for row in rows if row["measure"] == "nu"}
-        lacking = [x for x in self.differentiated if nu[x] is None]
-        if not lacking or all(row["value"] is None for row in rows):
+        if all(row["value"] is None for row in rows):
             return []
-        return [
-            f"{output} has no derivative in {listing(lacking)} at some samples, so those "
-            "measures are null, and the active subspace is of the other inputs."
-        ]
+        by_measure, notes = grouped(rows, "measure"), []
+        nu = {row["input"]: row["value"] for row in by_measure["nu"]}
+        if lacking := [x for x in self.differentiated if nu[x] is None]:
+            notes.append(
+                f"{output} has no derivative in {listing(lacking)} at some samples, so those "
+                "measures are null, and the active subspace is of the other inputs."
+            )
+        bounds = by_measure["total_order_bound"]
+        if all(row["value"] is not None for row in bounds):
+            # The margin spares a result whose bounds sum to exactly 1, such as a sum of normals.
+            total = sum(row["value"] for row in bounds)
+            if total + sum(map(width, bounds)) < 0.999:
+                notes.append(
+                    f"The bounds for {output} are false: they sum to {total:.3g}, and total "
+                    "indices sum to 1 or more. It must jump, or be very steep somewhere, and the "
+                    "derivatives miss that. Use task=sobol."
+                )
+        return notes
 
 
 class DgsmTask(StudyTask):
     heading = "Derivative-based sensitivity"
     caption = (
         "An input's total Sobol' index is at most its bound. The eigenvector is the direction, in "
-        "standard deviations, in which the result changes most."
+        "standard deviations, in which the result changes most. That one direction is enough if "
+        "its eigenvalue has nearly all of the sum."
     )
     measures = ("total_order_bound", "nu", "mean_derivative", "eigenvector_1")
     shares = ("total_order_bound", "eigenvector_1")
@@ -124,15 +163,64 @@ class DgsmTask(StudyTask):
         "bound on the total index": ("total_order_bound",),
         "first eigenvector": ("eigenvector_1",),
     }
+    half_width_scale = "the largest measure of its kind"
 
     def estimator(self, job: Job, outputs: tuple[str, ...]) -> Dgsm:
         _refuse_jumps(job, outputs)
         whole = {name for name, entry in job.catalogue.inputs.items() if entry.is_whole}
         return Dgsm(job.varied, outputs, whole)
 
+    def notes_on(self, job: Job, outputs: tuple[str, ...]) -> Iterable[str]:
+        for name in outputs:
+            if comparing := _comparisons_behind(job, name):
+                yield (
+                    f"{name} may jump, as there is a comparison in {listing(comparing)}. "
+                    "Derivatives miss a jump, and the bounds would then be false. Check them with "
+                    "task=sobol."
+                )
+
     def lead_measure(self, indices: Indices) -> str:
         bounded = all(row["value"] is not None for row in indices.ranked("total_order_bound"))
         return "total_order_bound" if bounded else "eigenvector_1"
+
+    def listings_of(self, indices: Indices) -> Iterable[Listing]:
+        yield from super().listings_of(indices)
+        rows = [
+            [str(rank), estimate(row, False), f"{share['value']:.1%}"]
+            for rank, (row, share) in enumerate(_eigenvalues(indices), 1)
+        ]
+        header = ["direction", "eigenvalue", "share of the sum"]
+        yield Listing(f"The largest eigenvalues for {indices.output}", header, rows)
+
+    def charts_of(self, indices: Indices) -> Iterable[Figure]:
+        yield from super().charts_of(indices)
+        if shares := [share for _, share in _eigenvalues(indices)]:
+            labels = [f"direction {rank}" for rank, _ in enumerate(shares, 1)]
+            yield bar_chart(labels, [Bars("eigenvalue", shares)], "eigenvalue, share of the sum")
+
+
+def _eigenvalues(indices: Indices) -> list[tuple[dict[str, Any], dict[str, float]]]:
+    """The largest, each with its share of their sum."""
+    ranks = range(1, len(indices.ranked("nu")) + 1)
+    rows = [row for rank in ranks for row in indices.ranked(f"eigenvalue_{rank}") if row["value"]]
+    total = sum(row["value"] for row in rows)
+    # The smallest are rounding, and have no meaning.
+    shown = [row for row in rows[:_MOST_EIGENVALUES] if row["value"] > 1e-12 * total]
+    return [(row, {"value": row["value"] / total}) for row in shown]
+
+
+def _comparisons_behind(job: Job, output: str) -> list[str]:
+    """The keys of the formulas behind the output that compare something that varies."""
+    formulas, results = job.formulas, job.catalogue.results
+    of_model = results.keys() - formulas.by_name.keys() - job.varied.keys()
+    reached = formulas.behind(output)
+    if reached & of_model:
+        reached |= {*formulas.computed_inputs, *dict(formulas.costs)}
+    return [
+        formulas.by_name[name].key
+        for name in formulas.comparing
+        if name in reached and formulas.behind(name) & {*job.varied, *of_model}
+    ]
 
 
 def _refuse_jumps(job: Job, outputs: tuple[str, ...]) -> None:

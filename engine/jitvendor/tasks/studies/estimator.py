@@ -14,6 +14,7 @@ import numpy as np
 
 from jitvendor.config.values import Varied
 from jitvendor.runner.schemas import Records
+from jitvendor.tasks.studies.groups import Groups, ungrouped
 
 REPLICATES = 16
 WIDEST_INTERVAL = 0.1
@@ -37,14 +38,19 @@ class Estimator(ABC):
         dimensions: int,
         evaluations: int,
         settings: dict[str, Any] | None = None,
+        groups: Groups | None = None,
     ) -> None:
         """
         dimensions: how many random numbers make one sample.
         evaluations: how many scenarios are evaluated for one sample.
         settings: its own config keys that decide the numbers.
+        groups: what it gives an index for, if not for each input.
         """
-        self.varied, self.outputs, self.settings = varied, outputs, settings or {}
+        self.varied, self.outputs, self.groups = varied, outputs, groups or ungrouped(varied)
+        self.settings = (settings or {}) | self.groups.settings
         self.dimensions, self.evaluations = dimensions, evaluations
+        self.held = 2 * dimensions + 3 * len(outputs) * len(varied)
+        """About how many numbers one sample keeps in memory."""
 
     @abstractmethod
     def sums(self, points: np.ndarray, evaluate: Evaluate) -> dict[str, Arrays]:
@@ -58,6 +64,10 @@ class Estimator(ABC):
     def imprecision(self, rows: Records) -> float:
         """The widest interval that matters, on a scale where 1 is everything."""
 
+    def half_width(self, rows: Records) -> float:
+        """The widest of all its intervals, on the scale of `analysis.precision`."""
+        return math.inf if any(row["low"] is None for row in rows) else max(map(width, rows)) / 2
+
     def notes(self, output: str, rows: Records) -> list[str]:
         """What the reader should know about one output's estimates."""
         return []
@@ -67,7 +77,14 @@ class Estimator(ABC):
         return {name: varied.quantile(share) for (name, varied), share in pairs}
 
     def by_input(self, measure: str, values: np.ndarray) -> dict[Measure, float]:
-        return {(measure, name, None): v for name, v in zip(self.varied, values, strict=True)}
+        """From a value for each input or group."""
+        pairs = zip(self.groups.members, values, strict=True)
+        return {(measure, name, None): value for name, value in pairs}
+
+    def swapped(self, inputs: Arrays, others: Arrays) -> Iterator[Arrays]:
+        """The inputs, with each input or group in turn taken from the others."""
+        for names in self.groups.members.values():
+            yield inputs | {name: others[name] for name in names}
 
     def rows(self, sums: Arrays, samples: int) -> Iterator[dict[str, Any]]:
         totals = {name: values.sum(axis=0) for name, values in sums.items()}
@@ -88,6 +105,10 @@ class Estimator(ABC):
 def dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Sums of products along the points."""
     return np.einsum("...p,...p->...", left, right)
+
+
+def largest(rows: Records) -> float:
+    return max((abs(row["value"] or 0) for row in rows), default=0.0)
 
 
 def width(row: dict[str, Any]) -> float:

@@ -3,19 +3,37 @@
 Each sample is a point on a grid of levels, and one step from it along every input. The step spans
 half the levels, so all are visited equally often. An effect is the change in the result over the
 step as a share of all the levels: for a uniform input, the slope times its range.
+
+A group's inputs all step at once, each in its own direction. Its effect therefore has a size but no
+sign, and only mu_star is known.
 """
 
 import math
-from typing import Any, ClassVar
+from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
 import numpy as np
 
+from jitvendor.config.distributions import LogNormal, Normal
 from jitvendor.config.job import Job
 from jitvendor.config.keys import Key
 from jitvendor.config.section import Section
 from jitvendor.config.values import Axis, Varied
-from jitvendor.tasks.studies.estimator import Arrays, Estimator, Evaluate, Measure, dot, width
-from jitvendor.tasks.studies.task import OUTPUTS, StudyTask
+from jitvendor.report.facts import Facts
+from jitvendor.report.figures import COLOURS, Figure, axis, chart_text, figure, rounded
+from jitvendor.runner.schemas import Records
+from jitvendor.tasks.studies.estimator import (
+    Arrays,
+    Estimator,
+    Evaluate,
+    Measure,
+    dot,
+    largest,
+    width,
+)
+from jitvendor.tasks.studies.groups import GROUPS, Groups
+from jitvendor.tasks.studies.presenting import Indices, whiskers
+from jitvendor.tasks.studies.task import StudyTask
 
 
 def _even_count(section: Section, name: str, job: Job) -> int:
@@ -30,30 +48,49 @@ LEVELS = Key("analysis.levels", _even_count)
 def _levels(varied: Varied, count: int) -> np.ndarray:
     if isinstance(varied, Axis):
         return np.sort(varied.values)
-    if varied.kind == "normal":  # it has no ends, so it gets those of a uniform with its SD
-        mean, reach = varied.numbers[0], math.sqrt(3) * varied.numbers[1]
-        return np.linspace(max(mean - reach, varied.low), min(mean + reach, varied.high), count)
-    return varied.quantile(np.linspace(0, 1, count))
+    if not isinstance(varied, Normal):
+        return varied.quantile(np.linspace(0, 1, count))
+    # Its ends may be anywhere in its tails, so it gets those of a uniform with its SD.
+    centre, reach = varied.bell[0], math.sqrt(3) * varied.bell[1]
+    if isinstance(varied, LogNormal):
+        first, last = np.exp([centre - reach, centre + reach])
+        return np.geomspace(first, min(last, varied.high), count)
+    centre = min(max(centre, varied.low), varied.high)
+    return np.linspace(max(centre - reach, varied.low), min(centre + reach, varied.high), count)
+
+
+def _per_step(levels: Iterable[np.ndarray]) -> float:
+    """The whole range over one step: for inputs with unlike numbers of levels, the mean."""
+    ratios = [(len(one) - 1) / (len(one) // 2) for one in levels if len(one) > 1]
+    return sum(ratios) / max(len(ratios), 1)
 
 
 class Morris(Estimator):
-    def __init__(self, varied: dict[str, Varied], outputs: tuple[str, ...], levels: int) -> None:
-        super().__init__(varied, outputs, len(varied), len(varied) + 1, {LEVELS.name: levels})
+    def __init__(
+        self, varied: dict[str, Varied], outputs: tuple[str, ...], groups: Groups, levels: int
+    ) -> None:
+        evaluations = len(groups.members) + 1
+        super().__init__(varied, outputs, len(varied), evaluations, {LEVELS.name: levels}, groups)
         self.levels = {name: _levels(one, levels) for name, one in varied.items()}
 
     def sums(self, points: np.ndarray, evaluate: Evaluate) -> dict[str, Arrays]:
-        base, moved, per_step = {}, {}, {}
+        base, moved, directions = {}, {}, {}
         for (name, levels), share in zip(self.levels.items(), points, strict=True):
             at, half = (share * len(levels)).astype(np.intp), len(levels) // 2
             # The middle one of an odd number of levels steps up and down equally often.
-            direction = np.where(share < 0.5, 1, -1)
-            base[name], moved[name] = levels[at], levels[at + direction * half]
-            per_step[name] = direction * (len(levels) - 1) / max(half, 1)
-        at_base = evaluate(base)
-        stepped = {name: evaluate(base | {name: moved[name]}) for name in base}
+            directions[name] = np.where(share < 0.5, 1, -1)
+            base[name], moved[name] = levels[at], levels[at + directions[name] * half]
+        scales = np.stack(
+            [
+                directions[names[0]] * _per_step(self.levels[name] for name in names)
+                for names in self.groups.members.values()
+            ],
+            axis=1,
+        )
+        at_base, stepped = evaluate(base), list(map(evaluate, self.swapped(base, moved)))
         sums = {}
         for y in self.outputs:
-            effects = np.stack([(stepped[x][y] - at_base[y]) * per_step[x] for x in base], axis=1)
+            effects = np.stack([after[y] - at_base[y] for after in stepped], axis=1) * scales
             sums[y] = {
                 "effect": effects.sum(axis=-1),
                 "size": abs(effects).sum(axis=-1),
@@ -65,26 +102,88 @@ class Morris(Estimator):
         variance = means["square"] - means["effect"] ** 2
         # Below this the difference is rounding, whose root would pass for a real sigma.
         variance = np.where(variance > 1e-14 * means["square"], variance, 0)
+        signed = [len(names) == 1 for names in self.groups.members.values()]
         return (
-            self.by_input("mu", means["effect"])
+            self.by_input("mu", np.where(signed, means["effect"], np.nan))
             | self.by_input("mu_star", means["size"])
-            | self.by_input("sigma", np.sqrt(variance))
+            | self.by_input("sigma", np.where(signed, np.sqrt(variance), np.nan))
         )
 
-    def imprecision(self, rows: list[dict[str, Any]]) -> float:
-        sizes = [row for row in rows if row["measure"] == "mu_star"]
-        return max(map(width, sizes)) / (max(row["value"] or 0 for row in sizes) or 1)
+    def imprecision(self, rows: Records) -> float:
+        return max(map(width, _sizes(rows))) / (largest(_sizes(rows)) or 1)
+
+    def half_width(self, rows: Records) -> float:
+        return max(map(width, rows)) / 2 / (largest(_sizes(rows)) or 1)
+
+
+def _sizes(rows: Records) -> Records:
+    return [row for row in rows if row["measure"] == "mu_star"]
 
 
 class MorrisTask(StudyTask):
-    keys = (OUTPUTS, LEVELS)
+    keys = (*StudyTask.keys, GROUPS, LEVELS)
     heading = "Morris screening"
     caption = (
         "mu_star is the mean size of an input's effect over its range. A large sigma means "
-        "curvature or interaction."
+        "curvature or interaction: an input near the axis acts alone and in a straight line, and "
+        "one near the dashed line does not."
     )
     measures = ("mu_star", "mu", "sigma")
     panels: ClassVar = {"elementary effect": ("mu_star", "sigma")}
+    half_width_scale = "the largest mu_star"
 
     def estimator(self, job: Job, outputs: tuple[str, ...]) -> Morris:
-        return Morris(job.varied, outputs, LEVELS.value(job))
+        return Morris(job.varied, outputs, GROUPS.value(job), LEVELS.value(job))
+
+    def findings(self, facts: Facts) -> Iterable[str]:
+        yield from super().findings(facts)
+        groups = facts.manifest["identity"].get(GROUPS.name, {})
+        if any(len(inputs) > 1 for inputs in groups.values()):
+            yield "A group's inputs step in different directions, so it has no mu or sigma."
+
+    def charts_of(self, indices: Indices) -> Iterable[Figure]:
+        return [*super().charts_of(indices), *_size_against_spread(indices)]
+
+
+def _size_against_spread(indices: Indices) -> Iterator[Figure]:
+    """Morris's own plot, of sigma against mu_star."""
+    sigmas = indices.by_input("sigma")
+    sizes = [row for row in indices.ranked("mu_star") if sigmas[row["input"]]["value"] is not None]
+    spreads = [sigmas[row["input"]] for row in sizes]
+    if not (reach := largest(sizes)):
+        return
+    height = max(largest(spreads), reach / 4)
+    # A point is named if no name is near it. The others show theirs under the pointer.
+    labels: list[str] = []
+    named: list[tuple[float, float]] = []
+    for size, spread in zip(sizes, spreads, strict=True):
+        x, y = size["value"] / reach, spread["value"] / height
+        is_clear = all(abs(x - near) > 0.45 or abs(y - level) > 0.07 for near, level in named)
+        named += [(x, y)] if is_clear else []
+        labels.append(chart_text(size["input"]) if is_clear else "")
+    points = {
+        "type": "scatter",
+        "mode": "markers+text",
+        "x": rounded(row["value"] for row in sizes),
+        "y": rounded(row["value"] for row in spreads),
+        "error_x": whiskers(sizes),
+        "error_y": whiskers(spreads),
+        "text": labels,
+        "textposition": ["top left" if r["value"] > reach / 2 else "top right" for r in sizes],
+        "hovertext": [indices.label(row["input"]) for row in sizes],
+        "hoverinfo": "text+x+y",
+        "marker": {"color": COLOURS[0], "size": 8},
+        "cliponaxis": False,
+    }
+    diagonal = {
+        "type": "scatter",
+        "mode": "lines",
+        "name": "sigma = mu_star",
+        "x": [0, 1.1 * reach],
+        "y": [0, 1.1 * reach],
+        "line": {"color": "#999", "dash": "dash", "width": 1},
+        "hoverinfo": "skip",
+        "showlegend": True,
+    }
+    across = axis("mu_star", range=[0, 1.1 * reach], nticks=5, tickangle=0)
+    yield figure([diagonal, points], across, axis("sigma", range=[0, 1.15 * height]), 360)

@@ -1,13 +1,18 @@
 """A study's indices in words, tables and charts."""
 
+import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from jitvendor.report.facts import Facts
-from jitvendor.report.figures import Bars, Figure, bar_chart
+from jitvendor.report.figures import COLOURS, Bars, Figure, axis, bar_chart, chart_text, figure
 from jitvendor.report.listing import Listing
-from jitvendor.report.wording import number
 from jitvendor.runner.schemas import Records, grouped
+
+_MOST_DIGITS = 6
+_SHARE_DECIMALS = 4
+_LONGEST_LABEL = 40
 
 
 class Indices:
@@ -21,15 +26,27 @@ class Indices:
         rows = self._by_measure.get(measure, [])
         return sorted(rows, key=lambda row: 1 if row["value"] is None else -abs(row["value"]))
 
-    def sentence(self, measure: str) -> Iterator[str]:
-        if rows := [row for row in self.ranked(measure) if row["value"]]:
-            leaders = [f"{row['input']} ({number(row['value'], 3)})" for row in rows[:3]]
-            yield f"By {measure}, {self.output} depends most on {', then '.join(leaders)}."
+    def by_input(self, measure: str) -> dict[str, dict[str, Any]]:
+        return {row["input"]: row for row in self.ranked(measure)}
+
+    def label(self, name: str) -> str:
+        """An input or a group, on a chart."""
+        return chart_text(self.facts.label(name), _LONGEST_LABEL)
+
+    def sentence(self, measure: str, is_share: bool) -> Iterator[str]:
+        if not (rows := [row for row in self.ranked(measure) if row["value"]][:3]):
+            return
+        leaders = [f"{row['input']} ({estimate(row, is_share)})" for row in rows]
+        words = f"By {measure}, {self.output} depends most on {', then '.join(leaders)}."
+        for one, other in itertools.pairwise(rows):
+            if None not in (one["low"], other["high"]) and one["low"] <= other["high"]:
+                words += f" {one['input']} and {other['input']} are too close to rank."
+        yield words
 
     def listing(self, lead: str, measures: Sequence[str], shares: Iterable[str]) -> Listing:
         """A row for each input, in the order of `lead`. `shares` are measures on a scale of 1."""
-        by_input = {m: {row["input"]: row for row in self.ranked(m)} for m in measures}
-        inputs = dict.fromkeys([*by_input[lead], *self.facts.varied])
+        by_input = {measure: self.by_input(measure) for measure in measures}
+        inputs = dict.fromkeys([*by_input[lead], *by_input[measures[0]]])
         rows = [[x, *(estimate(by_input[m].get(x), m in shares) for m in measures)] for x in inputs]
         return Listing(f"{self.output}, with 95% intervals", ["input", *measures], rows)
 
@@ -42,8 +59,12 @@ class Indices:
             for measure in measures:
                 rows = {(row["input"], row["input2"]): row for row in self.ranked(measure)}
                 series.append(Bars(measure, [rows[key] for key in keys]))
-            label = self.facts.label
-            labels = [f"{one}<br>× {other}" if other else label(one) for one, other in keys]
+            labels = [
+                "<br>× ".join(chart_text(name, _LONGEST_LABEL) for name in (one, other))
+                if other
+                else self.label(one)
+                for one, other in keys
+            ]
             if keys:
                 yield bar_chart(labels, series, title)
 
@@ -54,10 +75,57 @@ def indices_of(facts: Facts) -> list[Indices]:
 
 
 def estimate(row: dict[str, Any] | None, is_share: bool) -> str:
+    """A value and its half-width, both to the place of the half-width's second digit."""
     if not row or row["value"] is None:
         return "null"
-    value = f"{round(row['value'], 4) + 0.0:.4f}" if is_share else number(row["value"], 4)
-    if row["low"] is None:
-        return value
-    reach = row["high"] - row["value"]
-    return f"{value} ± {f'{reach:.4f}' if is_share else f'{reach:,.2g}'}"
+    value, half = row["value"], None if row["high"] is None else row["high"] - row["value"]
+    if not is_share and not value and not half:
+        return "0"
+    size = _first_place(max(abs(value), half or 0, float(is_share)))
+    place = -_SHARE_DECIMALS if is_share else size - _MOST_DIGITS + 1
+    place = max(place, _first_place(half) - 1) if half else place
+    power = 0 if -5 < size < 12 else size
+    texts = [
+        f"{round(number, -place) / 10.0**power + 0.0:,.{max(power - place, 0)}f}"
+        for number in ([value] if half is None else [value, half])
+    ]
+    return " ± ".join(f"{text}e{power}" if power else text for text in texts)
+
+
+def _first_place(size: float) -> int:
+    """The power of ten of its first digit, once it is rounded to two."""
+    return int(f"{size:.1e}".partition("e")[2])
+
+
+def whiskers(rows: Records) -> dict[str, Any]:
+    halves = [None if row["high"] is None else row["high"] - row["value"] for row in rows]
+    return {"array": halves, "color": "#222", "thickness": 1, "width": 2}
+
+
+def convergence_chart(rows: Records, precision: float) -> Figure:
+    """Each output's widest half-width against the samples, and the target."""
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines+markers",
+            "name": chart_text(output, _LONGEST_LABEL),
+            "x": [row["samples"] for row in own],
+            "y": [row["half_width"] for row in own],
+            "line": {"color": COLOURS[at % len(COLOURS)]},
+            "showlegend": True,
+        }
+        for at, (output, own) in enumerate(grouped(rows, "output").items())
+    ]
+    samples = sorted({row["samples"] for row in rows})
+    target = {
+        "type": "scatter",
+        "mode": "lines",
+        "name": "target",
+        "x": [samples[0] / 1.2, samples[-1] * 1.2],
+        "y": [precision, precision],
+        "line": {"color": "#222", "dash": "dash", "width": 1},
+        "showlegend": True,
+    }
+    ticks = samples[:: -math.ceil(len(samples) / 4)]
+    across = axis("samples", type="log", tickvals=ticks, ticktext=[f"{n:,}" for n in ticks])
+    return figure([*traces, target], across, axis("widest half-width", type="log", dtick="D2"))

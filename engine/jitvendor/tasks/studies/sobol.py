@@ -1,7 +1,7 @@
 """Sobol' indices by the pick-freeze design.
 
-A and B are independent samples, AB_i is A with input i from B, and BA_i is the reverse. With V the
-variance (Saltelli et al., Computer Physics Communications 181, 2010):
+A and B are independent samples, AB_i is A with input or group i from B, and BA_i is the reverse.
+With V the variance (Saltelli et al., Computer Physics Communications 181, 2010):
 
     first_order = E[f(B)·(f(AB_i) − f(A))]/V        total_order = E[(f(AB_i) − f(A))²]/(2V)
 
@@ -22,23 +22,27 @@ from jitvendor.config.keys import Key
 from jitvendor.config.values import Varied
 from jitvendor.report.listing import Listing
 from jitvendor.tasks.studies.estimator import Arrays, Estimator, Evaluate, Measure, dot, width
+from jitvendor.tasks.studies.groups import GROUPS, Groups
 from jitvendor.tasks.studies.presenting import Indices, estimate
-from jitvendor.tasks.studies.task import OUTPUTS, StudyTask
+from jitvendor.tasks.studies.task import StudyTask
 
 SECOND_ORDER = Key("analysis.second_order", lambda section, name, _: section.flag(name))
 
 
 class Sobol(Estimator):
-    def __init__(self, varied: dict[str, Varied], outputs: tuple[str, ...], pairs: bool) -> None:
-        evaluations = 2 + len(varied) * (2 if pairs else 1)
-        super().__init__(varied, outputs, 2 * len(varied), evaluations, {SECOND_ORDER.name: pairs})
+    def __init__(
+        self, varied: dict[str, Varied], outputs: tuple[str, ...], groups: Groups, pairs: bool
+    ) -> None:
+        evaluations = 2 + len(groups.members) * (2 if pairs else 1)
+        settings = {SECOND_ORDER.name: pairs}
+        super().__init__(varied, outputs, 2 * len(varied), evaluations, settings, groups)
         self.pairs = pairs
 
     def sums(self, points: np.ndarray, evaluate: Evaluate) -> dict[str, Arrays]:
         a, b = self.draw(points[: len(self.varied)]), self.draw(points[len(self.varied) :])
         at_a, at_b = evaluate(a), evaluate(b)
-        from_a = [evaluate(a | {name: b[name]}) for name in a]
-        from_b = [evaluate(b | {name: a[name]}) for name in a if self.pairs]
+        from_a = list(map(evaluate, self.swapped(a, b)))
+        from_b = list(map(evaluate, self.swapped(b, a))) if self.pairs else []
         sums = {}
         for y in self.outputs:
             changes = np.stack([swapped[y] - at_a[y] for swapped in from_a], axis=1)
@@ -61,7 +65,7 @@ class Sobol(Estimator):
         measures |= self.by_input("total_order", means["total"] / variance)
         if "second" in means:
             second = (means["second"] + means["second"].T) / (2 * variance)
-            for (i, one), (j, other) in itertools.combinations(enumerate(self.varied), 2):
+            for (i, one), (j, other) in itertools.combinations(enumerate(self.groups.members), 2):
                 measures["second_order", one, other] = second[i, j]
         return measures
 
@@ -74,7 +78,7 @@ class Sobol(Estimator):
 
 
 class SobolTask(StudyTask):
-    keys = (OUTPUTS, SECOND_ORDER)
+    keys = (*StudyTask.keys, GROUPS, SECOND_ORDER)
     heading = "Sobol' indices"
     caption = (
         "first_order is the share of the variance that an input causes alone; total_order adds "
@@ -84,7 +88,7 @@ class SobolTask(StudyTask):
     panels: ClassVar = {"share of the variance": measures, "second_order": ("second_order",)}
 
     def estimator(self, job: Job, outputs: tuple[str, ...]) -> Sobol:
-        return Sobol(job.varied, outputs, SECOND_ORDER.value(job))
+        return Sobol(job.varied, outputs, GROUPS.value(job), SECOND_ORDER.value(job))
 
     def listings_of(self, indices: Indices) -> Iterable[Listing]:
         yield from super().listings_of(indices)

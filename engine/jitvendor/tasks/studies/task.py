@@ -1,34 +1,40 @@
 """What every study shares as a task. A method adds its estimator, and the words for it."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
 from jitvendor.config.correlations import CORRELATIONS
 from jitvendor.config.job import Job
 from jitvendor.config.keys import Key, outputs_key
+from jitvendor.config.values import Axis
+from jitvendor.design.draws import notes_on_cuts
 from jitvendor.design.table import ScenarioTable
-from jitvendor.errors import InputError
+from jitvendor.errors import InputError, listing
 from jitvendor.report.facts import Facts
-from jitvendor.report.figures import Section
+from jitvendor.report.figures import Figure, Section
 from jitvendor.report.listing import Listing
 from jitvendor.tasks.studies.estimator import Estimator
-from jitvendor.tasks.studies.presenting import Indices, indices_of
-from jitvendor.tasks.studies.work import INDICES_TABLE, Study
+from jitvendor.tasks.studies.groups import GROUPS
+from jitvendor.tasks.studies.presenting import Indices, convergence_chart, indices_of
+from jitvendor.tasks.studies.stages import PRECISION
+from jitvendor.tasks.studies.work import CONVERGENCE_TABLE, INDICES_TABLE, Study
 from jitvendor.tasks.task import MODEL, RUNNING, SAMPLING, ComputingTask
 
-MOST_INPUTS = 256
+MOST_INDICES = 256
+"""Inputs that stand alone, and groups."""
+MOST_INPUTS = 2048
 OUTPUTS = outputs_key("total_cost")
 
 
 class StudyTask(ComputingTask):
     reads = (*MODEL, *(key for key in SAMPLING if key != CORRELATIONS.name), *RUNNING)
+    keys: ClassVar[tuple[Key, ...]] = (OUTPUTS, PRECISION)
     refuses: ClassVar = {
         **ComputingTask.refuses,
         CORRELATIONS.name: "Its measures assume independent inputs. Use task=shapley.",
     }
-    keys: ClassVar[tuple[Key, ...]] = (OUTPUTS,)
-    tables: ClassVar = {"indices": INDICES_TABLE}
+    tables: ClassVar = {"indices": INDICES_TABLE, "convergence": CONVERGENCE_TABLE}
 
     heading: ClassVar[str]
     caption: ClassVar[str]
@@ -39,6 +45,8 @@ class StudyTask(ComputingTask):
     """Those measures that are on a scale of 1."""
     panels: ClassVar[Mapping[str, Sequence[str]]]
     """Each bar chart's title and measures."""
+    half_width_scale: ClassVar[str] = "the variance"
+    """What its estimator's `half_width` is a share of."""
 
     @abstractmethod
     def estimator(self, job: Job, outputs: tuple[str, ...]) -> Estimator:
@@ -46,12 +54,27 @@ class StudyTask(ComputingTask):
 
     def work(self, job: Job, table: ScenarioTable | None) -> Study:
         outputs = OUTPUTS.value(job)
-        if not 1 <= len(job.varied) <= MOST_INPUTS:
+        if not job.varied:
             raise InputError(
-                f"task={job.task} takes 1 to {MOST_INPUTS} inputs that vary, and got "
-                f"{len(job.varied)}. Give each a distribution, such as params.theta=uniform:0:0.1."
+                f"task={job.task} takes 1 to {MOST_INDICES} inputs that vary, and got 0. "
+                "Give each a distribution, such as params.theta=uniform:0:0.1."
             )
-        return Study(job, self.estimator(job, outputs))
+        estimator = self.estimator(job, outputs)
+        if len(estimator.groups.members) > MOST_INDICES or len(job.varied) > MOST_INPUTS:
+            mend = (
+                f", or {MOST_INDICES} groups of {MOST_INPUTS:,} inputs in all. Vary fewer, or set "
+                f"{GROUPS.name}=materials"
+            )
+            raise InputError(
+                f"{len(job.varied):,} inputs vary, and task={job.task} takes 1 to {MOST_INDICES}"
+                f"{mend if GROUPS in self.keys else '. Vary fewer'}."
+            )
+        notes = [*notes_on_cuts(job), *_on_lists_like_bounds(job), *estimator.groups.notes]
+        return Study(job, estimator, [*notes, *self.notes_on(job, outputs)])
+
+    def notes_on(self, job: Job, outputs: tuple[str, ...]) -> Iterable[str]:
+        """What the reader should know of this method for this job, whatever it finds."""
+        return ()
 
     def lead_measure(self, indices: Indices) -> str:
         """The one by which the inputs are ranked."""
@@ -62,8 +85,13 @@ class StudyTask(ComputingTask):
 
     def findings(self, facts: Facts) -> Iterable[str]:
         yield from facts.what_varies()
+        if groups := facts.manifest["identity"].get(GROUPS.name):
+            described = (f"{name} ({listing(inputs, 8)})" for name, inputs in groups.items())
+            yield f"In groups: {listing(described, 8)}."
+        yield from _on_stopping(facts)
         for indices in indices_of(facts):
-            yield from indices.sentence(self.lead_measure(indices))
+            lead = self.lead_measure(indices)
+            yield from indices.sentence(lead, lead in self.shares)
 
     def listings(self, facts: Facts) -> Iterable[Listing]:
         return [listing for indices in indices_of(facts) for listing in self.listings_of(indices)]
@@ -75,4 +103,37 @@ class StudyTask(ComputingTask):
         caption = f"{self.caption} Whiskers are 95% intervals."
         for indices in indices_of(facts):
             title = f"What drives {facts.label(indices.output)}"
-            yield Section(title, caption, list(indices.bar_charts(self.panels)))
+            yield Section(title, caption, list(self.charts_of(indices)))
+        if rows := facts.table("convergence"):
+            chart = convergence_chart(rows, facts.manifest["identity"][PRECISION.name])
+            caption = (
+                f"The widest half-width of an interval, as a share of {self.half_width_scale}."
+            )
+            yield Section("Convergence", caption, [chart])
+
+    def charts_of(self, indices: Indices) -> Iterable[Figure]:
+        return indices.bar_charts(self.panels)
+
+
+def _on_lists_like_bounds(job: Job) -> Iterator[str]:
+    pairs = {
+        x: one.values for x, one in job.varied.items() if isinstance(one, Axis) and len(one) == 2
+    }
+    if len(pairs) == len(job.varied):
+        name = min(pairs, key=lambda x: job.catalogue.inputs[x].is_whole)
+        kind = "int" if job.catalogue.inputs[name].is_whole else "uniform"
+        yield (
+            "Every input is a list of two, so it takes those two values and none between. If they "
+            f"are bounds, write {kind}:{pairs[name].min():g}:{pairs[name].max():g} for {name}, "
+            "and so on."
+        )
+
+
+def _on_stopping(facts: Facts) -> Iterator[str]:
+    """A study that missed its precision says so in a note."""
+    if rows := facts.table("convergence"):
+        precision = facts.manifest["identity"][PRECISION.name]
+        samples = max(row["samples"] for row in rows)
+        last = [row["half_width"] for row in rows if row["samples"] == samples]
+        if None not in last and max(last) < precision:
+            yield f"{PRECISION.name}={precision:g} was reached at samples={samples}."

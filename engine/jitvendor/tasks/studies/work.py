@@ -1,6 +1,8 @@
 """A global sensitivity study of any function of named inputs, streamed in parts."""
 
+import itertools
 import math
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,16 +13,18 @@ from jitvendor.config.job import Derivatives, Job
 from jitvendor.design.sampling import rounded_up, unit_points
 from jitvendor.quantities import Status
 from jitvendor.runner.kernel import Kernel, chunk_rows
-from jitvendor.runner.schemas import as_table, schema
+from jitvendor.runner.schemas import Records, as_table, schema
 from jitvendor.runner.work import Outcome, Work
 from jitvendor.tasks.studies.estimator import REPLICATES, WIDEST_INTERVAL, Arrays, Estimator
+from jitvendor.tasks.studies.stages import FIRST_STAGE, PRECISION, stages_of
 from jitvendor.tasks.studies.unsolved import Unsolved
 
 INDICES_TABLE = schema("output input input2 measure value:float64 low:float64 high:float64")
+CONVERGENCE_TABLE = schema("output samples:int64 half_width:float64")
 
 MOST_CHUNK_SAMPLES = 2**15
-MOST_PARTS = 1024
 LEAST_SAMPLES = 2 * REPLICATES
+LEAST_TRUSTED_SAMPLES = 128
 ROUNDING = 2.0**-48
 """A result that varies by less than this share of itself is constant."""
 
@@ -29,32 +33,33 @@ _UNUSED_SETTINGS = {"analysis.second_order": False, "analysis.levels": False}
 
 
 class Study(Work):
-    def __init__(self, job: Job, estimator: Estimator) -> None:
+    def __init__(self, job: Job, estimator: Estimator, notes: Iterable[str] = ()) -> None:
         self.task, self.estimator, self.outputs = job.task, estimator, estimator.outputs
-        self.sampling, notes = rounded_up(job.sampling, LEAST_SAMPLES)
-        samples = self.sampling.samples
+        self.sampling, rounding = rounded_up(job.sampling, LEAST_SAMPLES)
+        self.precision, samples = PRECISION.value(job), self.sampling.samples
         self.points = unit_points(self.sampling, estimator.dimensions, REPLICATES)
 
         wrt = estimator.differentiated
         function = outputs_for(
             job, self.outputs, derivatives=Derivatives(self.outputs if wrt else (), wrt)
         )
-        held = 2 * estimator.dimensions + 3 * len(self.outputs) * len(estimator.varied)
-        self.kernel = Kernel(
-            function, job.fixed, min(chunk_rows(samples, held), MOST_CHUNK_SAMPLES)
-        )
-        self.chunk = min(samples, self.kernel.rows)
+        rows = min(chunk_rows(samples, estimator.held), MOST_CHUNK_SAMPLES)
+        self.kernel = Kernel(function, job.fixed, rows)
+        self._stages = stages_of(samples, rows, doubling=self.precision is not None)
+        self._parts = [(at, n) for at, one in enumerate(self._stages) for n in range(one.parts)]
 
         inputs = [job.catalogue.column(name, "input") for name in job.varied]
         results = [job.catalogue.column(name, "result") for name in self.outputs]
         settings = self.sampling._asdict() | {"analysis.outputs": list(self.outputs)}
+        settings |= {PRECISION.name: self.precision} if self.precision else {}
         super().__init__(
             job,
             rows=samples * estimator.evaluations,
-            parts=min(samples // self.chunk, MOST_PARTS),
+            parts=len(self._parts),
+            stages=itertools.accumulate(stage.parts for stage in self._stages),
             columns=[*inputs, *results],
             settings=settings | _UNUSED_SETTINGS | estimator.settings,
-            notes=notes,
+            notes=[*rounding, *notes],
         )
 
     @cached_property
@@ -65,22 +70,20 @@ class Study(Work):
         return {y: float(np.median(np.nan_to_num(outputs[y]))) for y in self.outputs}
 
     def compute(self, part: int) -> Digest:
-        size = self.sampling.samples // self.parts
-        return merge(map(self._chunk, range(part * size, (part + 1) * size, self.chunk)))
+        stage, number = self._parts[part]
+        return merge(self._chunk(stage, *chunk) for chunk in self._stages[stage].chunks(number))
 
-    def _chunk(self, start: int) -> Digest:
-        each = self.sampling.samples // REPLICATES
-        replicates = slice(start // each, (start + self.chunk - 1) // each + 1)
-        blocks = [p.read(start % each, min(each, self.chunk)) for p in self.points[replicates]]
-        points, centres = np.stack(blocks, axis=1), self._centres
+    def _chunk(self, stage: int, replicates: slice, first: int, count: int) -> Digest:
+        points = np.stack([one.read(first, count) for one in self.points[replicates]], axis=1)
+        size, centres = points[0].size, self._centres
         unsolved, extremes = Unsolved(list(self.varied)), []
 
         def evaluate(inputs: Arrays) -> Arrays:
             flat = {name: values.ravel() for name, values in inputs.items()}
-            outputs = self.kernel(flat, self.chunk)
+            outputs = self.kernel(flat, size)
             extremes.append([(outputs[y].min(), outputs[y].max()) for y in self.outputs])
-            status = outputs.pop("status", np.zeros(self.chunk, np.int8))
-            unsolved.evaluated += self.chunk
+            status = outputs.pop("status", np.zeros(size, np.int8))
+            unsolved.evaluated += size
             if status.any() or not np.isfinite(extremes[-1]).all():
                 finite = np.all([np.isfinite(outputs[y]) for y in self.outputs], axis=0)
                 for code in np.unique(status[(status > 0) | ~finite]):
@@ -95,27 +98,79 @@ class Study(Work):
         digest = {"min.y": np.min(extremes, axis=(0, 2)), "max.y": np.max(extremes, axis=(0, 2))}
         for at, y in enumerate(self.outputs):
             for name, values in sums[y].items():
-                digest[f"sum.{at}.{name}"] = np.zeros((REPLICATES, *values.shape[1:]))
-                digest[f"sum.{at}.{name}"][replicates] = values
+                digest[_prefix(at, stage) + name] = np.zeros((REPLICATES, *values.shape[1:]))
+                digest[_prefix(at, stage) + name][replicates] = values
         return digest
 
-    def finish(self, digest: Digest) -> Outcome:
-        indices, notes, samples = [], [], self.sampling.samples
-        for at, y in enumerate(self.outputs):
-            prefix = f"sum.{at}."
+    def _sums_by_stage(self, digest: Digest, output: str) -> Iterator[tuple[int, Arrays]]:
+        """The samples and the sums so far, at the end of each stage that the digest has."""
+        totals: Arrays = {}
+        for at, stage in enumerate(self._stages):
+            prefix = _prefix(self.outputs.index(output), at)
             sums = {k.removeprefix(prefix): v for k, v in digest.items() if k.startswith(prefix)}
+            if sums:
+                totals = {name: totals.get(name, 0) + values for name, values in sums.items()}
+                yield stage.samples, totals
+
+    def _constant(self, digest: Digest, output: str) -> float | None:
+        """The output's value, if it has only one."""
+        least, most = (digest[key][self.outputs.index(output)] for key in ("min.y", "max.y"))
+        return least if most - least <= ROUNDING * max(abs(least), abs(most)) else None
+
+    def _half_width(self, samples: int, sums: Arrays) -> float:
+        return self.estimator.half_width(list(self.estimator.rows(sums, samples)))
+
+    def is_enough(self, digest: Digest) -> bool:
+        assert self.precision
+        varying = (y for y in self.outputs if self._constant(digest, y) is None)
+        latest = (list(self._sums_by_stage(digest, y))[-1] for y in varying)
+        return all(self._half_width(*so_far) < self.precision for so_far in latest)
+
+    def finish(self, digest: Digest) -> Outcome:
+        indices, convergence, notes = [], [], []
+        for y in self.outputs:
+            history = list(self._sums_by_stage(digest, y))
+            samples, sums = history[-1]
             rows = [{"output": y} | row for row in self.estimator.rows(sums, samples)]
-            least, most = digest["min.y"][at], digest["max.y"][at]
-            if most - least <= ROUNDING * max(abs(least), abs(most)):
-                notes.append(f"{y} is constant at {least:g}, so its indices are null.")
+            if (constant := self._constant(digest, y)) is not None:
+                notes.append(f"{y} is constant at {constant:g}, so its indices are null.")
                 rows = [row | dict.fromkeys(("value", "low", "high")) for row in rows]
-            elif (imprecision := self.estimator.imprecision(rows)) > WIDEST_INTERVAL:
-                enough = samples << math.ceil(2 * math.log2(imprecision / WIDEST_INTERVAL))
-                notes.append(
-                    f"samples={samples} is too few for {y}: an interval is wider than "
-                    f"{WIDEST_INTERVAL}, or an index is impossible. Use about samples={enough}."
-                )
+            else:
+                notes += self._on_too_few(y, rows, samples)
+                for so_far in history if self.precision else ():
+                    half = self._half_width(*so_far)
+                    known = half if math.isfinite(half) else None
+                    convergence.append({"output": y, "samples": so_far[0], "half_width": known})
             indices += rows
             notes += self.estimator.notes(y, rows)
-        table = as_table(INDICES_TABLE, indices)
-        return Outcome({"indices": table}, {Status.ok.name: self.rows}, notes)
+        if samples < LEAST_TRUSTED_SAMPLES:
+            notes.append(
+                f"At samples={samples} the intervals are too narrow: they may hold the true value "
+                f"in only 85% of runs, not 95%. Use samples={FIRST_STAGE} or more."
+            )
+        tables = {"indices": as_table(INDICES_TABLE, indices)}
+        if self.precision:
+            tables["convergence"] = as_table(CONVERGENCE_TABLE, convergence)
+        return Outcome(tables, {Status.ok.name: samples * self.estimator.evaluations}, notes)
+
+    def _on_too_few(self, output: str, rows: Records, samples: int) -> list[str]:
+        if self.precision and (half := self.estimator.half_width(rows)) >= self.precision:
+            found = f"a half-width of {half:.2g}" if math.isfinite(half) else "no interval"
+            return [
+                f"{PRECISION.name}={self.precision:g} was not reached: at the limit, "
+                f"samples={samples}, an estimate for {output} still has {found}. Raise samples."
+            ]
+        if (imprecision := self.estimator.imprecision(rows)) > WIDEST_INTERVAL:
+            enough = samples << math.ceil(2 * math.log2(imprecision / WIDEST_INTERVAL))
+            smaller = f"a smaller {PRECISION.name}, and " if self.precision else ""
+            return [
+                f"samples={samples} is too few for {output}: an interval is wider than "
+                f"{WIDEST_INTERVAL}, or an index is impossible. Use {smaller}about "
+                f"samples={enough}."
+            ]
+        return []
+
+
+def _prefix(output: int, stage: int) -> str:
+    """Of the names of sums in a digest. Each stage keeps its own, to show the convergence."""
+    return f"sum.{output}@{stage}." if stage else f"sum.{output}."
