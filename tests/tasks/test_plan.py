@@ -313,7 +313,7 @@ def test_a_run_in_shards_equals_the_one_in_memory(cli):
     run += ["output.dir=run", "output.part_rows=192", "shard.count=2"]
     assert "This shard is done" in cli(*run, "shard.index=1").out
     said = cli(*run, "shard.index=0").out
-    assert "3 of 8 products have a plan" in said and "never rank plans by it" in said
+    assert "3 of 8 products have a plan" in said and "A dearer plan can show more" in said
     stored = jitvendor.open_run("run")
     assert stored.manifest["parts"] == 3 and Path("run/report.html").exists()
     expected = jitvendor.plan(inputs=AROUND, scenarios="products.csv", samples=64)
@@ -326,7 +326,7 @@ def test_the_summary_says_what_to_book_and_what_it_risks(cli):
         "task=plan", "params.theta=[0,0.05,0.6]", "params.demand_mean=[700,900]", "plan.tail=0.1",
         "samples=8", "output.dir=run",
     ).out  # fmt: skip
-    for words in ("Book an order of", "chance of a loss is 33.3%", "a dearer plan can show more"):
+    for words in ("Book an order of", "chance of a loss is 33.3%", "A dearer plan can show more"):
         assert words in said
     assert "plan.tail has no effect" in said and "samples has no effect" in said
     run = jitvendor.open_run("run")

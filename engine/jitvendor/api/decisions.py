@@ -1,5 +1,6 @@
 """What to book, what moves the results, and when it stops paying. See docs/decisions.md."""
 
+from collections.abc import Sequence
 from typing import Unpack
 
 import pandas as pd
@@ -9,12 +10,14 @@ from jitvendor.api.cases import (
     ExtraOptions,
     Inputs,
     SamplingOptions,
+    Subject,
     TableOptions,
     job_for,
     refuse_unknown_options,
 )
 from jitvendor.api.tables import table_of
 from jitvendor.formulation import Formulation
+from jitvendor.tasks.oat.task import DEFAULT_CHANGES
 
 
 class ProductOptions(TableOptions, ExtraOptions, total=False):
@@ -42,3 +45,40 @@ def plan(
     refuse_unknown_options(options, PlanOptions)
     own = {"plan_criterion": criterion, "plan_tail": tail}
     return table_of(job_for("plan", case, inputs, formulation, **own, **options), "plans")
+
+
+def oat(
+    case: Subject = "example2",
+    inputs: Inputs | None = None,
+    *,
+    formulation: str | Formulation = "corrected",
+    vary: str | Sequence[str] | None = None,
+    changes: float | Sequence[float] = DEFAULT_CHANGES,
+    outputs: str | Sequence[str] | None = None,
+    **options: Unpack[ProductOptions],
+) -> pd.DataFrame:
+    """The `outputs` with each input in `vary` moved by each share in `changes`, one at a time.
+
+    By default every input that is not 0 is moved, and the decisions and main results are given.
+    """
+    refuse_unknown_options(options, ProductOptions)
+    own = {"analysis_inputs": vary, "analysis_changes": changes, "analysis_outputs": outputs}
+    return table_of(job_for("oat", case, inputs, formulation, **own, **options), "oat")
+
+
+def breakeven(
+    case: Subject = "example2",
+    inputs: Inputs | None = None,
+    *,
+    formulation: str | Formulation = "corrected",
+    outputs: str | Sequence[str] | None = None,
+    target: float = 0,
+    **options: Unpack[ProductOptions],
+) -> pd.DataFrame:
+    """Every value between the ends of one ranged input at which an output crosses the target.
+
+    The output is retailer_profit by default. If nothing crosses, there are no rows.
+    """
+    refuse_unknown_options(options, ProductOptions)
+    own = {"analysis_outputs": outputs, "analysis_target": target}
+    return table_of(job_for("breakeven", case, inputs, formulation, **own, **options), "breakeven")

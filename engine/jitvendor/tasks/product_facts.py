@@ -11,6 +11,7 @@ from jitvendor.report.facts import Facts
 from jitvendor.report.figures import axis, chart_text
 from jitvendor.report.listing import MOST_SORTABLE_ROWS
 from jitvendor.report.wording import printable
+from jitvendor.runner import arrow
 from jitvendor.runner.schemas import Records
 from jitvendor.store.files import Layout
 from jitvendor.store.run import Run
@@ -33,14 +34,17 @@ class ProductFacts(Facts):
                 self._stored[name] = file.read()
         return self._stored[name]
 
+    def taken(self, name: str, rows: np.ndarray) -> pa.Table:
+        return self.stored(name).take(arrow.numbers(rows, "int64"))
+
     def numbers(self, name: str, column: str) -> np.ndarray:
         """With NaN for null."""
         return np.array(self.stored(name)[column].to_pylist(), np.float64)
 
-    def product_rows(self, name: str) -> np.ndarray:
+    def product_rows(self, name: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         if not self.tabled:
-            return np.zeros(len(self.stored(name)), int)
-        return self.numbers(name, PRODUCT_ROW.name).astype(int)
+            return np.zeros(len(self.stored(name)), int)[rows]
+        return self.numbers(name, PRODUCT_ROW.name)[rows].astype(int)
 
     def first(self, name: str, products: int = MOST_SORTABLE_ROWS) -> Records:
         """A table's rows for the first products. Each has a `product_row`."""
@@ -49,7 +53,7 @@ class ProductFacts(Facts):
 
     def among(self, shown: int) -> str:
         """For a title or a caption, where not all products are shown."""
-        return f" (the first {shown:,} of {self.products:,})" if shown < self.products else ""
+        return f" (for {shown:,} of {self.products:,} products)" if shown < self.products else ""
 
     @cached_property
     def naming(self) -> list[str]:

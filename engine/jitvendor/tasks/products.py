@@ -11,7 +11,7 @@ from jitvendor.analysis.digest import Digest
 from jitvendor.config.columns import Column
 from jitvendor.config.job import Job
 from jitvendor.design.table import ScenarioTable
-from jitvendor.errors import InputError
+from jitvendor.errors import InputError, listing
 from jitvendor.quantities import OPTIMAL, Status
 from jitvendor.runner import arrow
 from jitvendor.runner.kernel import Kernel, chunk_rows
@@ -87,7 +87,7 @@ class ProductWork(Work):
         self.schemas, self.words = dict(schemas), dict(words)
 
         types = table.carried if table else {}
-        self.carried = _free_names(types, {name for one in schemas.values() for name in one})
+        self.carried = _free_names(types, {PRODUCT_ROW.name}.union(*schemas.values()))
         labels = [
             Column(name, "carried", "from the scenario table", type=types[own])
             for own, name in self.carried.items()
@@ -146,9 +146,9 @@ class ProductWork(Work):
         }
         return Outcome(tables, counts, notes)
 
-    def of_product(self, row: int) -> str:
+    def of_products(self, rows: Iterable[int]) -> str:
         """For a note: nothing if there is no table."""
-        return f" for product_row {row}" if self.table else ""
+        return f" for product_row {listing(rows)}" if self.table else ""
 
     def _read(self, rows: np.ndarray) -> Products:
         if not self.table:

@@ -9,18 +9,13 @@ import numpy as np
 from jitvendor.errors import listing
 from jitvendor.quantities import STATUS_MEANINGS, Role, Status
 from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
-from jitvendor.report.wording import number, plural
+from jitvendor.report.wording import COST_PLUS, number, plural
 from jitvendor.runner.work import FROM_TABLE
 from jitvendor.store.run import Run
 from jitvendor.tasks.plan.work import PLANS
 from jitvendor.tasks.product_facts import ProductFacts
 
 Row = dict[str, Any]
-
-COST_PLUS = (
-    "The price is the cost of a unit plus a margin, and the retailer earns a share of that price. "
-    "So a dearer plan can show more retailer_profit without being better: never rank plans by it."
-)
 
 
 class PlanFacts(ProductFacts):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Real
+from typing import ClassVar
 
 from jitvendor.config.distributions import Distribution
 from jitvendor.config.job import Job
@@ -34,6 +35,7 @@ class PlanTask(ComputingTask):
     reads = (*PER_PRODUCT, *SAMPLING)
     keys = (CRITERION, TAIL)
     tables = TABLES
+    row_keys: ClassVar = {"plans": ("product_row", "plan")}
     refuses = dict.fromkeys(("columns", "derivatives"), "Leave it out.")
 
     def idle_keys(self, job: Job) -> dict[str, str]:

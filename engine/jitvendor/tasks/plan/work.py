@@ -1,13 +1,14 @@
 """Each product's booked and nominal plans, and what they lead to in its scenarios."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from jitvendor.analysis.outputs import Outputs
 from jitvendor.config.columns import Column
 from jitvendor.config.job import Job
-from jitvendor.config.values import Axis
+from jitvendor.config.values import Axis, Varied
 from jitvendor.design.grid import Design
 from jitvendor.design.table import ScenarioTable
 from jitvendor.errors import InputError, listing
@@ -16,7 +17,7 @@ from jitvendor.runner.kernel import Kernel
 from jitvendor.runner.schemas import schema
 from jitvendor.tasks.plan import kernels
 from jitvendor.tasks.plan.criteria import Criterion
-from jitvendor.tasks.plan.deliveries import best_deliveries, by_material
+from jitvendor.tasks.plan.deliveries import best_deliveries
 from jitvendor.tasks.plan.order import Retailer, best_orders
 from jitvendor.tasks.products import (
     STATUSES,
@@ -90,6 +91,7 @@ class Planning(ProductWork):
         self.decisions = (_ORDER, *self.deliveries)
         _refuse_varying_decisions(job, self.decisions)
         self.design = Design(job)  # the scenarios, which are the same for every product
+        self.means = {name: np.array([_mean(varied)]) for name, varied in job.varied.items()}
         self.own_results = catalogue.names_of("result")
         size = _size(job, table, self.design.rows)
 
@@ -127,18 +129,10 @@ class Planning(ProductWork):
 
     def answer(self, products: Products) -> Answers:
         shape = len(products.rows), self.design.rows
-        inputs = {name: values[:, None] for name, values in products.inputs.items()}
-        inputs |= {name: v[None] for name, v in self.design.batch(0, shape[1]).inputs.items()}
-        own = evaluated(self.own_order, inputs, shape)
-        inputs |= {name: own[name] for name in own if name in self.catalogue.inputs}
-        given = {
-            name: np.broadcast_to(inputs.pop(name, self.fixed.get(name, OPTIMAL)), shape)[:, 0]
-            for name in self.decisions
-        }
-        invalid = np.int8(Status.invalid_input) * (products.invalid[:, None] | ~own["own.valid"])
-
-        booked, nominal = _Plans(given, invalid), _Plans(given, invalid)
-        self._choose_for_the_means(nominal, inputs)
+        scenarios = self.design.batch(0, self.design.rows).inputs
+        inputs, given, own = self._settled(products, scenarios, shape)
+        booked, nominal = _Plans(given, own["own.status"]), _Plans(given, own["own.status"])
+        self._choose_for_the_means(nominal, products, inputs)
         self._choose_order(booked, inputs, own)
         self._choose_deliveries(booked, inputs, shape)
         found = [self._judged(plans, given, inputs, shape) for plans in (booked, nominal)]
@@ -150,15 +144,39 @@ class Planning(ProductWork):
             answers["plan_percentiles"] = _percentiles([results for _, results in found], rows)
         return answers
 
-    def _choose_for_the_means(self, plans: _Plans, inputs: Arrays) -> None:
-        # Rounding must not move the mean of equal values.
-        means = {n: v.mean(1).clip(v.min(1), v.max(1))[:, None] for n, v in inputs.items()}
-        terms = evaluated(self.delivery_terms, means | plans.as_inputs(), (len(plans.status), 1))
-        counts = by_material(terms, "best", len(self.deliveries))[..., 0]
-        plans.decisions = dict(zip(self.decisions, [terms[_ORDER][:, 0], *counts.T], strict=True))
+    def _settled(
+        self, products: Products, scenarios: Arrays, shape: tuple[int, int]
+    ) -> tuple[Arrays, Arrays, Arrays]:
+        """The inputs that are not fixed, each product's given decisions, and `OwnOrder`'s rest."""
+        inputs = {name: values[:, None] for name, values in products.inputs.items()}
+        inputs |= {name: values[None] for name, values in scenarios.items()}
+        own = evaluated(self.own_order, inputs, shape)
+        inputs |= {name: own[name] for name in own if name in self.catalogue.inputs}
+        given = {
+            name: np.broadcast_to(inputs.pop(name, self.fixed.get(name, OPTIMAL)), shape)[:, 0]
+            for name in self.decisions
+        }
+        invalid = products.invalid[:, None] | ~own["own.valid"]
+        return inputs, given, own | {"own.status": invalid * np.int8(Status.invalid_input)}
+
+    def _choose_for_the_means(self, plans: _Plans, products: Products, inputs: Arrays) -> None:
+        shape = len(products.rows), 1
+        means, _, own = self._settled(products, self.means, shape)
+        plans.fail(own["own.status"][:, 0])
+        terms = evaluated(self.delivery_terms, means | plans.as_inputs(), shape)
+        plans.decisions[_ORDER] = terms[_ORDER][:, 0]
+        for place, material in enumerate(self.catalogue.materials):
+            # A formula may have no use for a material at the means, and yet in some scenario.
+            needed = self._known(inputs, f"{material}_usage").any(axis=1)
+            plans.decisions[self.deliveries[place]] = np.maximum(
+                terms[f"{place}.best"][:, 0], needed
+            )
         # An added cost has no bearing on the choice, and counts only in the real scenarios.
         status = terms["status"][:, 0]
         plans.fail(np.where(status == Status.undefined_cost, Status.ok, status))
+
+    def _known(self, inputs: Arrays, name: str) -> np.ndarray:
+        return inputs[name] if name in inputs else np.array([[self.fixed[name]]])
 
     def _choose_order(self, plans: _Plans, inputs: Arrays, own: Arrays) -> None:
         shape = own["own.order"].shape
@@ -167,10 +185,7 @@ class Planning(ProductWork):
             for name in kernels.MARGIN_INPUTS
             if name in inputs
         }
-
-        def known(name: str) -> np.ndarray:
-            return inputs[name] if name in inputs else np.array([[self.fixed[name]]])
-
+        known = partial(self._known, inputs)
         retailer = Retailer(
             lambda orders: evaluated(self.margin_lost, varying | {_ORDER: orders[:, None]}, shape),
             own["own.order"],
@@ -217,7 +232,8 @@ class Planning(ProductWork):
         plans, scenarios = answers["plans"], self.design.rows
 
         def plan_at(at: int) -> str:
-            return f"The {PLANS[plans['plan'][at]]} plan{self.of_product(plans['product_row'][at])}"
+            which = self.of_products(plans["product_row"][[at]])
+            return f"The {PLANS[plans['plan'][at]]} plan{which}"
 
         partly = np.flatnonzero((plans["failing"] > 0) & (plans["failing"] < scenarios))
         notes = [
@@ -228,13 +244,20 @@ class Planning(ProductWork):
         if len(partly) > _MOST_NAMED:
             notes.append(f"In all, {len(partly):,} plans fail in only some of their scenarios.")
         if len(local := np.flatnonzero(plans["doubt"])):
-            which = f" for product_row {listing(plans['product_row'][local])}" if self.table else ""
+            which = self.of_products(plans["product_row"][local])
             notes.append(
                 f"The search for the booked deliveries{which} is only local, as there were too "
                 "many combinations to rule out. No single delivery more or fewer is better, and no "
-                f"others are better by more than {plans['doubt'].max():.3g}, in units of total_cost."
+                f"others are better by more than {plans['doubt'].max():.3g} of total_cost."
             )
         return plans["status"], notes
+
+
+def _mean(varied: Varied) -> float:
+    if not isinstance(varied, Axis):
+        return varied.mean
+    # Rounding must not move the mean of equal values.
+    return varied.values.mean().clip(varied.values.min(), varied.values.max())
 
 
 def _percentiles(results: list[Arrays], rows: Arrays) -> Arrays:

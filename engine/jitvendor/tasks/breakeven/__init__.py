@@ -1,0 +1,1 @@
+"""The values of one input at which a result crosses a target."""

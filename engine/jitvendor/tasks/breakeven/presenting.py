@@ -1,0 +1,125 @@
+"""The crossings in sentences and tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jitvendor.errors import listing
+from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
+from jitvendor.report.wording import number, plural
+from jitvendor.runner.schemas import Records, grouped
+from jitvendor.store.run import Run
+from jitvendor.tasks.breakeven.search import SIDES, UNDEFINED
+from jitvendor.tasks.product_facts import ProductFacts
+
+_DIGITS = 10
+_MOST_SPOKEN_OF = 6
+
+
+class BreakevenFacts(ProductFacts):
+    def __init__(self, run: Run) -> None:
+        super().__init__(run, "breakeven_stretches")
+        identity = self.manifest["identity"]
+        self.outputs, self.target = identity["analysis.outputs"], identity["analysis.target"]
+        self.stretches = grouped(self.first("breakeven_stretches"), "output")
+        crossings = grouped(self.first("breakeven"), "output")
+        self.crossings = {output: crossings.get(output, []) for output in self.outputs}
+        self.ranged = self.stretches[self.outputs[0]][0]["input"]
+        self.low = self.numbers("breakeven_stretches", "low").min()
+        self.high = self.numbers("breakeven_stretches", "high").max()
+
+    def side(self, side: str) -> str:
+        """In a few words."""
+        words = {"below": "below", "above": "above", "on_target": "at"}
+        return f"{words[side]} {number(self.target, _DIGITS)}" if side in words else side
+
+
+def _exactly(value: float) -> str:
+    return number(float(value), _DIGITS)
+
+
+def findings(facts: BreakevenFacts) -> Iterator[str]:
+    for output in facts.outputs[:_MOST_SPOKEN_OF]:
+        yield from _of_one(facts, output) if facts.products == 1 else _of_many(facts, output)
+    yield (
+        f"{facts.ranged} was searched from {_exactly(facts.low)} to {_exactly(facts.high)}. Every "
+        "decision that is optimal was chosen anew at each value."
+    )
+
+
+def _how(crossing: dict[str, Any]) -> str:
+    verbs = {"up": "rises", "down": "falls"}
+    return f"jumps {crossing['direction']}" if crossing["jump"] else verbs[crossing["direction"]]
+
+
+def _of_one(facts: BreakevenFacts, output: str) -> Iterator[str]:
+    target = _exactly(facts.target)
+    if crossings := facts.crossings[output]:
+        ways = (f"{_how(one)} at {facts.ranged} = {_exactly(one['at'])}" for one in crossings)
+        times = "once" if len(crossings) == 1 else f"{len(crossings):,} times"
+        yield f"{output} crosses {target} {times}: it {listing(ways)}."
+    else:
+        yield f"{output} does not cross {target}: {_stays(facts, facts.stretches[output])}."
+    losses = [row for row in facts.stretches[output] if row["side"] == "below"]
+    if (output, facts.target) == ("retailer_profit", 0) and losses:
+        spans = (f"from {number(row['low'])} to {number(row['high'])}" for row in losses)
+        yield f"The retailer makes a loss with {facts.ranged} {listing(spans, 3)}."
+
+
+def _stays(facts: BreakevenFacts, stretches: Records) -> str:
+    """Of a result that does not cross."""
+    sides = dict.fromkeys(row["side"] for row in stretches)
+    if not (solved := [facts.side(side) for side in sides if SIDES.index(side) < UNDEFINED]):
+        return f"it has no value anywhere ({', '.join(sides)})"
+    where = "throughout" if len(solved) == len(sides) else "wherever it has a value"
+    return f"it is {' or '.join(solved)} {where}"
+
+
+def _of_many(facts: BreakevenFacts, output: str) -> Iterator[str]:
+    outputs = facts.stored("breakeven")["output"].to_pylist()
+    own = np.flatnonzero([name == output for name in outputs])
+    crossing = len(set(facts.product_rows("breakeven", own)))
+    yield (
+        f"{output} crosses {_exactly(facts.target)} for {crossing:,} of "
+        f"{plural(facts.products, 'product')}."
+    )
+    if len(own) > 1:
+        places = facts.numbers("breakeven", "at")[own]
+        ends = facts.taken("breakeven", own[[places.argmin(), places.argmax()]]).to_pylist()
+        for word, row in zip(("lowest", "highest"), ends, strict=True):
+            yield (
+                f"The {word} crossing is that of {facts.name(row)}, whose {output} {_how(row)} at "
+                f"{facts.ranged} = {_exactly(row['at'])}."
+            )
+
+
+def listings(facts: BreakevenFacts) -> Iterator[Listing]:
+    if facts.products > 1:
+        yield _by_product(facts)
+        return
+    rows = [
+        [output, facts.side(row["side"]), _exactly(row["low"]), _exactly(row["high"])]
+        for output, stretches in facts.stretches.items()
+        for row in stretches
+    ]
+    yield Listing(f"Along {facts.ranged}", ["output", "is", "from", "to"], rows, (0, 1))
+
+
+def _by_product(facts: BreakevenFacts) -> Listing:
+    """A row for each crossing, and for each product that has none."""
+    rows = []
+    for output in facts.outputs:
+        crossings = grouped(facts.crossings[output], "product_row")
+        for product, stretches in grouped(facts.stretches[output], "product_row").items():
+            found = [[_exactly(one["at"]), _how(one)] for one in crossings.get(product, [])]
+            found = found or [["none", _stays(facts, stretches)]]
+            rows += [[*facts.names(stretches[0]), output, *cells] for cells in found]
+    words = len(facts.naming) + 1
+    return Listing(
+        f"Where each product crosses {_exactly(facts.target)}{facts.among(MOST_SORTABLE_ROWS)}",
+        [*facts.naming, "output", facts.ranged, "how"],
+        rows,
+        words=(*range(words), words + 1),
+        sortable=True,
+    )

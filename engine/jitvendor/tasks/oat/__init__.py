@@ -1,0 +1,1 @@
+"""Each input moved by a share, one at a time."""

@@ -1,0 +1,70 @@
+"""The moves as tornado and spider charts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jitvendor.report.figures import COLOURS, Figure, Section, axis, chart_text, figure, rounded
+from jitvendor.tasks.oat.presenting import OatFacts, share
+from jitvendor.tasks.product_facts import category_axis
+
+_MOST_BARS = 10
+_MOST_SECTIONS = 8
+
+
+def sections(facts: OatFacts) -> Iterator[Section]:
+    caption = (
+        "The inputs with the greatest effect. The bars are for the outermost changes, and the "
+        "lines follow them all. A move with no solution is left out."
+    )
+    if facts.products > 1:
+        caption += " Each value is the median over the products."
+    for at, output in enumerate(facts.main[:_MOST_SECTIONS]):
+        percents = facts.typical(output)
+        if ranked := facts.ranked(percents):
+            title = f"change in {output}"
+            figures = [
+                _tornado(facts, percents, ranked[:_MOST_BARS], title),
+                _spider(facts, percents, ranked[: len(COLOURS)], title),
+            ]
+            yield Section(f"What moves {facts.label(output)}", caption, figures, folded=at > 1)
+
+
+def _points(values: np.ndarray) -> list[float | None]:
+    return rounded(value if np.isfinite(value) else None for value in values)
+
+
+def _tornado(facts: OatFacts, percents: np.ndarray, places: list[int], title: str) -> Figure:
+    ends = dict.fromkeys([int(np.argmin(facts.changes)), int(np.argmax(facts.changes))])
+    traces = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": f"input {share(facts.changes[end])}",
+            "x": _points(percents[places, end]),
+            "y": [chart_text(facts.inputs[place], 60) for place in places],
+            "marker": {"color": colour},
+            "showlegend": True,
+        }
+        for end, colour in zip(ends, COLOURS, strict=False)
+    ]
+    x = axis(title, ticksuffix="%", nticks=5, tickangle=0)
+    return figure(traces, x, category_axis(), 380)
+
+
+def _spider(facts: OatFacts, percents: np.ndarray, places: list[int], title: str) -> Figure:
+    changes, firsts = np.unique([*facts.changes, 0], return_index=True)
+    through_base = np.column_stack([percents, np.zeros(len(percents))])[:, firsts]
+    traces = [
+        {
+            "name": chart_text(facts.inputs[place]),
+            "x": rounded(100 * changes),
+            "y": _points(through_base[place]),
+            "mode": "lines+markers" if len(changes) <= 21 else "lines",
+            "line": {"color": colour},
+            "showlegend": True,
+        }
+        for place, colour in zip(places, COLOURS, strict=False)
+    ]
+    x = axis("change in the input", ticksuffix="%")
+    return figure(traces, x, axis(title, ticksuffix="%"), 380)

@@ -1,0 +1,149 @@
+"""The one-at-a-time table against sweeps of the same moves."""
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import jitvendor
+from support import DECISIONS, EXAMPLE2, INPUTS, sweep_table
+
+OUTPUTS = [*DECISIONS, "total_cost", "wholesale_price", "retailer_profit"]
+COLUMNS = ["input", "change", "value", "status", "output", "result", "percent_change"]
+
+
+def wide(found, values="result"):
+    return found.pivot(index=["input", "change"], columns="output", values=values)
+
+
+def test_every_input_of_the_example():
+    found = jitvendor.oat()
+    assert list(found) == COLUMNS and list(found.output[:6]) == OUTPUTS
+    assert list(found.input.unique()) == INPUTS
+    cost = wide(found, "percent_change").total_cost.round(5)
+    assert (cost["theta", 0.2], cost["demand_mean", -0.2]) == (0.30219, -21.66389)
+
+    base = {name: EXAMPLE2.inputs()[name] for name in INPUTS}
+    moves = [base | {x: base[x] * (1 + change)} for x, change in wide(found).index]
+    swept = sweep_table(pd.DataFrame([base, *moves]))[OUTPUTS].astype(float)
+    np.testing.assert_allclose(wide(found)[OUTPUTS], swept[1:], 1e-12)
+    expected = 100 * (swept[1:] / swept.iloc[0] - 1)
+    np.testing.assert_allclose(wide(found, "percent_change")[OUTPUTS], expected, atol=1e-10)
+
+
+def model(x, y, z):
+    return {"product": x * y, "loss": -x - y, "root": jnp.sqrt(x - 1.9), "nothing": z * x}
+
+
+def test_a_function_with_results_that_are_negative_zero_or_undefined():
+    found = jitvendor.oat(model, {"x": 2, "y": 6, "z": 0}, changes=[-0.5, 0.25])
+    assert set(found.input) == {"x", "y"} and set(found.status) == {"ok"}
+    percents = wide(found, "percent_change").loc["x"]
+    assert list(percents["product"]) == [-50, 25]
+    assert list(percents.loss) == [12.5, -6.25]  # a smaller loss is a rise
+    assert percents.nothing.isna().all() and list(percents.root.isna()) == [True, False]
+
+
+def test_formulas_and_ties_follow_what_moves_and_can_be_moved_themselves():
+    inputs = {
+        "theta": "formula:base * exp(heat / 10)",
+        "l1": "2x",
+        "m2_price": "${materials.m1.price}",
+    }
+    found = jitvendor.oat(
+        inputs=inputs,
+        changes=0.5,
+        extra_inputs={"heat": 4},
+        extra_costs={"cooling": "heat * order_quantity"},
+        extra_results={"seen": "theta", "prices": "m1_price + m2_price", "fee": "cost_cooling"},
+    )
+    assert set(found.input) == {*INPUTS, "heat"}
+    results, values = wide(found).droplevel(1), found.groupby("input").value.first()
+    assert results.seen["heat"] == pytest.approx(0.01 * np.exp(0.6))
+    assert results.seen["theta"] == pytest.approx(0.015 * np.exp(0.4)) == values["theta"]
+    assert list(results.prices[["m1_price", "m2_price", "l1"]]) == [12, 10, 8]
+    assert results.fee["heat"] == pytest.approx(6 * results.order_quantity["heat"])
+    assert values["l1"] == pytest.approx(1.92)
+
+
+PRODUCTS = pd.DataFrame(
+    {
+        "value": ["plain", "stable", "typo", "risky", "hopeless"],
+        "theta": [0.01, 0, -1, 0.48, 0.95],
+        "order_quantity": [800, "optimal", "optimal", "optimal", "optimal"],
+        "m1_deliveries": [10, 3, 3, "optimal", 3],
+    }
+)
+
+
+def test_each_product_of_a_table_moves_from_its_own_values():
+    moved = ["theta", "order_quantity", "m1_deliveries", "m2_deliveries"]
+    with pytest.warns(UserWarning) as caught:
+        found = jitvendor.oat(
+            inputs={"m2_deliveries": "${materials.m1.deliveries}"},
+            scenarios=PRODUCTS,
+            vary=moved,
+            changes=[-1, 0.1],
+            outputs=["m2_deliveries", "total_cost"],
+        )
+    notes = " ".join(str(note.message) for note in caught)
+    assert "value is carried as table_value" in notes and "theta is 0 for 1 of" in notes
+    assert "order_quantity is optimal for 3 of" in notes and "product_row 4 (no_order)" in notes
+    assert list(found) == ["product_row", "table_value", *COLUMNS]
+    rows = found.set_index(["output", "table_value", "input", "change"]).sort_index()
+    cost, tied = rows.loc["total_cost"], rows.loc["m2_deliveries"].result
+    assert list(cost.status["plain", :, -1]) == [*["invalid_input"] * 3, "ok"]
+    assert tied["plain", "m1_deliveries", 0.1] == tied["plain", "m2_deliveries", 0.1] == 11
+    assert cost.status["stable", "m1_deliveries", 0.1] == "invalid_input"  # 3.3 deliveries
+    assert set(cost.status["typo"]) == {"invalid_input"}
+    assert list(cost.status["risky"].items()) == [
+        (("theta", -1), "ok"),
+        (("theta", 0.1), "no_order"),
+    ]
+    assert cost.status["hopeless", "theta", 0.1] == "invalid_input"
+    assert cost.loc[("hopeless", "theta", -1)].isna().to_dict() == {
+        name: name == "percent_change" for name in cost
+    }
+    assert found.result[found.status != "ok"].isna().all()
+    alone = {"order_quantity": [880], "m1_deliveries": 10, "m2_deliveries": 10}
+    expected = sweep_table(pd.DataFrame(alone)).total_cost[0]
+    assert cost.result["plain", "order_quantity", 0.1] == pytest.approx(expected, rel=1e-13)
+
+
+def test_a_stored_run_of_several_parts_moves_only_what_each_product_can(cli):
+    PRODUCTS.to_csv("products.csv", index=False)
+    said = cli("task=oat", "scenarios=products.csv", "output.part_rows=400", "output.dir=run").out
+    assert "total_cost moves most with demand_mean" in said and "No solution for" in said
+    run = jitvendor.open_run("run")
+    moved = run.table("oat").groupby("table_value").input.agg(set)
+    assert run.manifest["parts"] == 3 and moved["plain"] == {*INPUTS, "order_quantity"}
+    assert moved["stable"] == set(INPUTS) - {"theta"}
+    assert list(run.table("oat_base").status[::6]) == [
+        "ok",
+        "ok",
+        "invalid_input",
+        "ok",
+        "no_order",
+    ]
+
+
+def test_percentages_for_shares_draw_a_note():
+    with pytest.warns(UserWarning, match="10 means [+]1000%"):
+        jitvendor.oat(changes=[-10, 10])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("params.theta=[0,0.1]", "but theta varies"),
+        ("analysis.inputs=[thta]", "Did you mean theta?"),
+        ("analysis.inputs=[]", "must be all, or a list of inputs"),
+        ("analysis.inputs=[order_quantity]", "no value to move"),
+        ("analysis.changes=[]", "is empty"),
+        ("analysis.changes=[a]", "not a finite number"),
+        ("analysis.changes=uniform:0:1", "a list or a range of shares"),
+        ("analysis.changes=lin:-0.5:0.5:100001", "cannot hold"),
+    ],
+)
+def test_what_cannot_be_moved_is_refused(cli, arguments, expected):
+    assert expected in cli("task=oat", *arguments.split(), status=2).err
