@@ -52,7 +52,7 @@ SHARED = [
 ]
 HOMONYMS = {
     # Words that mean something else there: the Sobol' sequence, the page, Hydra's own sweeps.
-    "sobol": ("config/job.py", "design/sampling.py", "design/grid.py"),
+    "sobol": ("config/job.py", "design/sampling.py", "design/draws.py"),
     "report": ("config/job.py",),
     "sweep": ("cli/", "config/multirun.py"),
 }

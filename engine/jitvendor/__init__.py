@@ -15,10 +15,14 @@ _IMPORTED_AT = time.time()
 if TYPE_CHECKING:
     from jitvendor.api.cases import load_case as load_case
     from jitvendor.api.compare import compare as compare
+    from jitvendor.api.decisions import breakeven as breakeven
+    from jitvendor.api.decisions import oat as oat
+    from jitvendor.api.decisions import plan as plan
     from jitvendor.api.point import hessian as hessian
     from jitvendor.api.point import jacobian as jacobian
     from jitvendor.api.studies import dgsm as dgsm
     from jitvendor.api.studies import morris as morris
+    from jitvendor.api.studies import shapley as shapley
     from jitvendor.api.studies import sobol as sobol
     from jitvendor.api.sweeps import solve as solve
     from jitvendor.api.sweeps import sweep as sweep
@@ -38,8 +42,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.cases": ("load_case",),
     "api.compare": ("compare",),
+    "api.decisions": ("breakeven", "oat", "plan"),
     "api.point": ("hessian", "jacobian"),
-    "api.studies": ("dgsm", "morris", "sobol"),
+    "api.studies": ("dgsm", "morris", "shapley", "sobol"),
     "api.switches": ("switches",),
     "api.sweeps": ("solve", "sweep", "sweep_to_folder"),
     "errors": ("InputError",),

@@ -13,6 +13,7 @@ def test_the_public_names():
         *("Formulation", "InputError", "Material", "Params", "Result", "Run", "Scenario", "Status"),
         *("dgsm", "evaluate", "hessian", "jacobian", "load_case", "morris", "open_run", "sobol"),
         *("solve", "sweep", "sweep_to_folder", "switches", "compare"),
+        *("breakeven", "oat", "plan", "shapley"),
     }
     assert all(getattr(jitvendor, name).__doc__ for name in jitvendor.__all__)
 

@@ -1,5 +1,6 @@
 """task=compare, against pandas on the stored rows."""
 
+import shlex
 import shutil
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import jitvendor
-from support import DATA, SMALL, rows_of
+from support import DATA, SMALL, names_in, rows_of
 
 
 def test_two_sweeps_row_by_row_however_they_are_cut(cli):
@@ -64,3 +65,23 @@ def test_run_parquet_tells_stacked_runs_apart(cli):
 )
 def test_bad_lists_of_runs(cli, runs, expected):
     assert expected in cli("task=compare", f"runs={runs}", status=2).err
+
+
+def test_several_jobs_end_with_their_comparison(cli):
+    out = cli("sweeps=compare", "output.dir=all", "output.report=false").out
+    compared = out.partition("The jobs compared")[2]
+    assert "formulation.costing published full" in compared and "Row by row" in compared
+    assert names_in(".") == ["all"] and len(names_in("all")) == 2
+    cli(*shlex.split(compared.partition("with a report: jitvendor")[2]), "output.dir=stored")
+    assert (
+        jitvendor.open_run("stored").table("paired").set_index("column").higher["total_cost"] == 11
+    )
+
+
+def test_two_runs_of_another_task_are_compared_by_their_tables(cli):
+    job = ("task=oat", "analysis.inputs=[theta]", "analysis.outputs=[total_cost]")
+    cli("-m", *job, "case=example1,example2", "output.dir=all", "output.report=false")
+    folders = [f"all/{name}" for name in names_in("all")]
+    first, second = (jitvendor.open_run(folder).table("oat").result for folder in folders)
+    cells = jitvendor.compare(folders)["differences"].query("table == 'oat' and column == 'result'")
+    assert list(cells.change) == list(second - first)

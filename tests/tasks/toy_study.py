@@ -4,7 +4,7 @@ import numpy as np
 
 from jitvendor.config.keys import Key
 from jitvendor.tasks.studies.estimator import Estimator, dot, width
-from jitvendor.tasks.studies.task import OUTPUTS, StudyTask
+from jitvendor.tasks.studies.task import StudyTask
 
 POWER = Key("analysis.power", lambda section, name, job: section.whole(name, 1, 2), default=1)
 
@@ -38,7 +38,7 @@ class Correlation(Estimator):
 
 
 class ToyTask(StudyTask):
-    keys = (OUTPUTS, POWER)
+    keys = (*StudyTask.keys, POWER)
     heading, caption = "Correlations", "1 is a straight line."
     measures = shares = ("pearson",)
     panels = {"correlation": measures}  # noqa: RUF012

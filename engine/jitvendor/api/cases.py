@@ -9,11 +9,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypedDict
 
-from jitvendor.config.case import case_sections
+from jitvendor.config.case import case_sections, catalogue_of
 from jitvendor.config.columns import Catalogue
 from jitvendor.config.compose import compose, compose_file
-from jitvendor.config.job import Job, default_config, parse_job
+from jitvendor.config.job import Job, changed_keys, default_config, parse_job, refuse_unknown
 from jitvendor.config.origin import Origin
+from jitvendor.config.section import Section
 from jitvendor.errors import InputError, listing, suggest
 from jitvendor.formulation import Formulation, as_formulation
 from jitvendor.quantities import Scenario, scenario_of
@@ -73,7 +74,8 @@ def _load(case: Case) -> _Loaded:
     config, notes = (
         (copy.deepcopy(_shipped(str(case))), []) if is_name else compose_file(Path(case))
     )
-    others = [key for key in parse_job(config).changed_keys() if not key.startswith("extra.")]
+    refuse_unknown(config, catalogue_of(Section(config)))
+    others = [key for key in changed_keys(config) if not key.startswith("extra.")]
     if others:
         notes.append(
             f"case={case} also sets {listing(others)}, which Python takes from arguments alone."

@@ -23,6 +23,7 @@ from jitvendor.config.compose import hydra_errors
 from jitvendor.config.overrides import adjusted, with_presets
 from jitvendor.config.sources import Sources
 from jitvendor.errors import InputError, RunError
+from jitvendor.tasks.registry import comparison_of
 
 
 def run_command(arguments: Sequence[str]) -> int:
@@ -81,7 +82,8 @@ def _dispatch(
         with hydra_errors():
             _show(hydra, parser, args, name, with_presets(overrides))
     elif args.multirun or _set_to_multirun(hydra, sources, sweeps):
-        multirun(hydra, sweeps, invocation)
+        if len(folders := multirun(hydra, sweeps, invocation)) > 1:
+            print(f"\n{comparison_of(folders)}", flush=True)
     else:
         single_run(hydra, overrides, invocation)
 

@@ -36,6 +36,7 @@ Other keys
   derivatives.of=[total_cost] derivatives.wrt=all        analysis.outputs=[total_cost]
   output.dir=FOLDER         give it again to resume      output.report=false   output.csv=true
   output.rows=false         keep only the summaries      output.latex=true
+  analysis.groups=materials    analysis.precision=0.005    plan.criterion=mean|cvar|worst|regret
   executor=dask executor.address=HOST:PORT               shard.index=0 shard.count=8
 --cfg job prints every key, and --hydra-help lists Hydra's own flags."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from jitvendor.config.columns import Catalogue
@@ -24,7 +25,7 @@ class Formulas:
     costs: tuple[tuple[str, Formula], ...] = ()
     results: tuple[tuple[str, Formula], ...] = ()
 
-    @property
+    @cached_property
     def by_name(self) -> dict[str, Formula]:
         return {name: one for name, one, _ in self.inputs} | dict((*self.costs, *self.results))
 

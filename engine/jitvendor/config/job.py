@@ -133,19 +133,19 @@ class Job:
         return replace(self, inputs=found.inputs, formulas=found.formulas, notes=notes)
 
     def changed_keys(self) -> list[str]:
-        """The keys, other than the case's inputs, whose values are not the defaults."""
-        defaults = leaves(default_config())
         same = {
             "columns": self.columns == tuple(self.catalogue.results),
             "derivatives.of": not self.derivatives.of,
             "derivatives.wrt": not self.derivatives.of,
         }
-        settings = {k: v for k, v in self.config.values.items() if k not in ("params", "materials")}
-        return [
-            key
-            for key, value in leaves(settings).items()
-            if not same.get(key) and str(value) != str(defaults.get(key))
-        ]
+        return [key for key in changed_keys(self.config.values) if not same.get(key)]
+
+
+def changed_keys(values: Mapping[str, Any]) -> list[str]:
+    """The keys, other than the case's inputs, whose values are not the defaults."""
+    defaults = leaves(default_config())
+    settings = {k: v for k, v in values.items() if k not in ("params", "materials")}
+    return [key for key, value in leaves(settings).items() if str(value) != str(defaults.get(key))]
 
 
 def default_config() -> dict[str, Any]:
@@ -169,7 +169,7 @@ def parse_job(
     config = Section(values)
     scenarios = _scenarios(config)
     known = function[1] if function else catalogue_of(config)
-    _refuse_unknown(values, known)
+    refuse_unknown(values, known)
     given = read_inputs(config, origin, known)
     catalogue, found = given.catalogue, binding.bound(given)
     switches = config.section("formulation")
@@ -199,7 +199,7 @@ def parse_job(
     return job.bound() if scenarios is None else job
 
 
-def _refuse_unknown(values: Mapping[str, Any], catalogue: Catalogue) -> None:
+def refuse_unknown(values: Mapping[str, Any], catalogue: Catalogue) -> None:
     for group in values.keys() & {"case", "sweeps"}:
         raise InputError(
             f"{group}={values[group]} cannot be set there. Give it on the command line."

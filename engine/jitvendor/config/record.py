@@ -9,7 +9,7 @@ import numpy as np
 
 from jitvendor.config.compose import compose
 from jitvendor.config.job import Job, parse_job
-from jitvendor.config.overrides import quoted
+from jitvendor.config.overrides import override_value
 from jitvendor.config.section import leaves
 from jitvendor.config.values import Axis
 
@@ -34,16 +34,6 @@ def as_json(value: Any) -> Any:
     return [as_json(item) for item in value]
 
 
-def _override_value(value: Any) -> str:
-    if isinstance(value, list):
-        return "[" + ",".join(map(_override_value, value)) + "]"
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{_override_value(item)}" for key, item in value.items()) + "}"
-    return (
-        quoted(value) if isinstance(value, str) else "null" if value is None else str(value).lower()
-    )
-
-
 def command_for(job: Job) -> str:
     """The overrides that turn the default config into this job's."""
     config = as_json(job.config.values)
@@ -63,7 +53,7 @@ def command_for(job: Job) -> str:
     }
     defaults = leaves(default)
     changed = [
-        f"{key}={_override_value(value)}"
+        f"{key}={override_value(value)}"
         for key, value in leaves(config).items()
         if key not in {*same, "output.dir", "materials"} and defaults.get(key, "") != value
     ]

@@ -52,10 +52,16 @@ class Facts:
         return f"{name} ({symbol})" if symbol else name
 
     def what_varies(self) -> list[str]:
-        """As a sentence, or as none if nothing does."""
+        """In a sentence or two, or in none if nothing does."""
         inputs = [f"{name} ({how})" for name, how in self.varied.items() if how != FROM_TABLE]
         inputs += [f"the table's {', '.join(self.tabled)}"] if self.tabled else []
-        return [f"{plural(self.rows, 'scenario')}, varying {', '.join(inputs)}."] if inputs else []
+        sentences = [f"{plural(self.rows, 'scenario')}, varying {', '.join(inputs)}."] * bool(
+            inputs
+        )
+        if pairs := self.manifest["identity"].get("correlations"):
+            ranks = (f"{one} and {other} {rank:g}" for one, other, rank in pairs)
+            sentences.append(f"Rank correlations: {listing(ranks, 12)}.")
+        return sentences
 
     def of_case(self) -> str:
         """The case and its materials, or nothing if the run is not of one case."""

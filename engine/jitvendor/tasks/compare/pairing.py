@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -116,7 +117,12 @@ def matched_rows(
 
     def places(table: pa.Table) -> dict[tuple, int]:
         rows = zip(*(table[key].to_pylist() for key in keys), strict=True)
-        return {key: at for at, key in enumerate(rows)}
+        seen: Counter[tuple] = Counter()
+        found = {}
+        for at, key in enumerate(rows):  # rows with equal keys pair up in their order
+            seen[key] += 1
+            found[key, seen[key]] = at
+        return found
 
     ours, theirs = places(first), places(other)
     shared = [key for key in ours if key in theirs]

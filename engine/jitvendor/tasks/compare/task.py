@@ -102,8 +102,10 @@ class CompareTask(ComputingTask):
         yield Section("The main results", "Means over each run's solved rows.", figures)
 
 
-def comparison_of(folders: Sequence[Path]) -> str:
-    """For the terminal, with nothing stored."""
+def for_the_terminal(folders: Sequence[Path]) -> str:
+    """The comparison, with nothing stored."""
+    if not all(read_manifest(Layout(folder))["complete"] for folder in folders):
+        return "The jobs are not compared, as some have shards still to run."
     shown, task = folders[:MOST_RUNS], CompareTask(MOST_ROWS_UNASKED / len(folders))
     job = parse_job(
         compose(["task=compare", "output.report=false"]) | {"runs": list(map(str, shown))}
