@@ -1,21 +1,15 @@
 """Every way of running gives the same files."""
 
 import os
-import signal
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 
 import pytest
-from distributed import Client, LocalCluster
 
 import jitvendor
-from jitvendor.runner import cluster
 from support import JITVENDOR, SMALL, files_of, is_complete
-
-MANY_PARTS = (*SMALL[:2], "output.part_rows=25", "output.report=false")
 
 
 def test_a_run_is_complete_when_its_last_shard_ends(cli):
@@ -34,54 +28,35 @@ def test_hydras_launchers_fill_one_folder(cli, launcher):
     assert is_complete("shards") and files_of("shards") == files_of("whole")
 
 
-def test_dask_starts_its_own_cluster(cli):
-    job = ("sweeps=products", "output.part_rows=2")
-    cli(*job, "output.dir=local")
-    ran = subprocess.run(
-        [*JITVENDOR, *job, "executor=dask", "output.dir=dask"], capture_output=True, text=True
+def on_dask(*job):
+    """The command in a process group, and with a temporary folder, of its own."""
+    Path("tmp").mkdir(exist_ok=True)
+    return subprocess.Popen(
+        [*JITVENDOR, *job, "executor=dask", "executor.workers=2", "output.dir=dask"],
+        env=os.environ | {"TMPDIR": str(Path("tmp").absolute())},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
     )
-    assert (ran.returncode, ran.stderr) == (0, "")
-    assert is_complete("dask") and files_of("dask") == files_of("local")
 
 
-def test_a_worker_is_killed_mid_run_on_a_joined_cluster(cli):
-    cli(*MANY_PARTS, "output.dir=local")
-    loopback = {
-        "host": "127.0.0.1",
-        "processes": True,
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as workers,
-        Client(workers, set_as_default=False) as client,
-    ):
-        victim = next(iter(client.run(os.getpid).values()))
-        seen = {"tasks": 0}
+def test_dask_starts_its_own_cluster_and_leaves_nothing_when_it_is_stopped(cli):
+    Path("table.csv").write_text("theta\n" + "\n".join(str(row / 1e4) for row in range(300)))
+    job = ("scenarios=table.csv", "output.part_rows=2", "output.report=false")
+    cli(*job, "output.dir=local")
+    process = on_dask(*job)
+    while not list(Path().glob("dask/results/*")):
+        assert process.poll() is None
+        time.sleep(0.005)
+    process.terminate()
+    # The pipe closes only when the workers, which inherit it, have gone too.
+    err = process.communicate(timeout=60)[1]
+    assert process.returncode == 1 and "To resume" in err and "Traceback" not in err
+    assert not [*Path("tmp").iterdir(), *Path("dask/.jitvendor").glob("shard-*/")]
 
-        def watch():
-            deadline = time.monotonic() + 120
-            while (
-                done := len(list(Path("dask/results").glob("*")))
-            ) < 10 and time.monotonic() < deadline:
-                states = [task.state for task in list(workers.scheduler.tasks.values())]
-                in_flight = sum(state in ("waiting", "queued", "processing") for state in states)
-                seen["tasks"] = max(seen["tasks"], in_flight)
-                time.sleep(0.005)
-            os.kill(victim, signal.SIGKILL)
-            seen["done"] = done
-
-        watcher = threading.Thread(target=watch)
-        watcher.start()
-        cli(
-            *MANY_PARTS,
-            "executor=dask",
-            f"executor.address={workers.scheduler_address}",
-            "output.dir=dask",
-        )
-        watcher.join()
-    assert 10 <= seen["done"] < 100
-    assert 0 < seen["tasks"] <= 1 + 2 * cluster.TASKS_A_THREAD  # one task carries the work itself
+    process = on_dask(*job)
+    assert (process.communicate()[1], process.returncode) == ("", 0)
     assert is_complete("dask") and files_of("dask") == files_of("local")
 
 

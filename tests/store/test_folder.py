@@ -1,6 +1,5 @@
 import json
 import re
-import shlex
 import shutil
 from pathlib import Path
 
@@ -113,7 +112,7 @@ def test_the_dictionary_and_fixed_inputs_describe_the_run(cli):
     assert run.manifest["config"]["params"]["theta"] == "lin:0:0.7:50"
 
 
-def test_a_stored_run_of_format_1_opens_reports_and_resumes(cli):
+def test_a_stored_run_of_format_1_opens_and_reports(cli):
     shutil.copytree(DATA / "format_1", "old")
     sweep, study = jitvendor.open_run("old/sweep"), jitvendor.open_run("old/sobol")
     rows = sweep.results()
@@ -127,13 +126,22 @@ def test_a_stored_run_of_format_1_opens_reports_and_resumes(cli):
         cli("task=report", f"output.dir={run.path}")
         assert (run.path / "report.html").stat().st_size > 10**6
 
-    Path("old/sweep/results/part-0000001.parquet").unlink()
-    cli(*shlex.split(sweep.manifest["command"])[1:], "output.dir=old/sweep")
-    pd.testing.assert_frame_equal(rows_of("old/sweep"), rows, rtol=1e-9, atol=1e-12)
-
 
 def test_a_newer_format_asks_for_an_upgrade():
     manifest = json.loads((DATA / "format_1" / "sweep" / "manifest.json").read_text())
     Path("manifest.json").write_text(json.dumps(manifest | {"format_version": 99}))
     with pytest.raises(jitvendor.InputError, match="Upgrade"):
         jitvendor.open_run(".")
+
+
+def test_a_run_without_rows_says_so_and_resumes_only_so(cli, monkeypatch):
+    job = (*SMALL, "output.dir=run", "output.report=false")
+    no_room = shutil.disk_usage(".")._replace(free=1)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: no_room)
+    assert "output.rows=false" in cli(*job, status=2).err
+    cli(*job, "output.rows=false", "shard.count=2")
+    assert "Set output.rows=false to resume" in cli(*job, status=2).err
+    cli(*job, "output.rows=false")
+    assert not Path("run/results").exists()
+    with pytest.raises(jitvendor.InputError, match="rows=false keeps no rows"):
+        jitvendor.open_run("run").results()

@@ -5,12 +5,15 @@ import shlex
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 import jitvendor
+from jitvendor.runner.executors import in_threads, stop_if_asked
 from jitvendor.store import parts
 from jitvendor.tasks.studies.work import Study
 from support import SMALL, files_of, is_complete
@@ -125,7 +128,7 @@ def test_the_system_refuses_a_write(cli, limit):
 
 
 def test_the_disk_fills_up_mid_run(cli, monkeypatch):
-    writer, opened = parts.parquet_writer, []
+    writer, opened = parts._SealingFile, []
 
     def on_a_full_disk(path, *arguments):
         opened.append(path)
@@ -136,7 +139,7 @@ def test_the_disk_fills_up_mid_run(cli, monkeypatch):
     if not Path("/dev/full").exists():
         pytest.skip("needs /dev/full")
     with monkeypatch.context() as patch:
-        patch.setattr(parts, "parquet_writer", on_a_full_disk)
+        patch.setattr(parts, "_SealingFile", on_a_full_disk)
         assert os.strerror(errno.ENOSPC) in cli(*SMALL, "output.dir=run", status=1).err
     kept = ages("run")
     assert 0 < len(kept) < 7 and not is_complete("run")
@@ -158,8 +161,9 @@ def test_a_sobol_study_resumes(cli, monkeypatch):
     monkeypatch.setattr(Study, "compute", watched)
     cli(*STUDY, "output.dir=run", status=1)
     interrupted.clear()
+    assert not is_complete("run") and {0, 1} <= set(computed)
     cli(*STUDY, "output.dir=run")
-    assert sorted(computed) == [0, 1, 2, 3]
+    assert len(computed) == 4 + 2  # two finished parts are checked
     assert (
         Path("run/indices.parquet").read_bytes() == Path("undisturbed/indices.parquet").read_bytes()
     )
@@ -176,3 +180,37 @@ def test_a_second_process_is_turned_away_and_other_shardings_do_no_harm(cli):
     cli(*LONG, "output.dir=run", "shard.count=2", "shard.index=1")
     assert (process.communicate()[1], process.returncode) == ("", 0)
     assert_same_as_undisturbed(cli, "run", LONG)
+
+
+def test_no_lock_is_awaited_for_ever(cli, monkeypatch):
+    monkeypatch.setattr("jitvendor.store.folder.LOCK_SECONDS", 0.1)
+    Path("run/.jitvendor").mkdir(parents=True)
+    with FileLock("run/.jitvendor/manifest.lock"):
+        err = cli(*SMALL, "output.dir=run", status=1).err
+    assert "Another process has held" in err and "To resume" in err
+
+
+def test_what_a_killed_shard_left_goes_when_the_run_finishes(cli):
+    left = Path("run/.jitvendor/shard-3-of-8")
+    left.mkdir(parents=True)
+    (left / "draft.tmp").touch()
+    cli(*SMALL, "output.dir=run", "output.report=false")
+    assert not left.exists()
+
+
+def test_an_error_does_not_wait_for_the_parts_under_way():
+    begun, outcomes = threading.Event(), []
+
+    def part(number):
+        if number == 0:
+            begun.wait()
+            raise KeyboardInterrupt
+        begun.set()
+        for _ in range(1000):
+            stop_if_asked()
+            time.sleep(0.01)
+        outcomes.append("ran to its end")
+
+    with pytest.raises(KeyboardInterrupt):
+        list(in_threads(part, range(2), workers=2))
+    assert not outcomes

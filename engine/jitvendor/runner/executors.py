@@ -1,9 +1,10 @@
 """Running a function over part numbers on this machine."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import jax
@@ -11,6 +12,8 @@ import jax
 Done = TypeVar("Done")
 
 MOST_DEFAULT_WORKERS = 32
+
+_thread = threading.local()
 
 
 def cores() -> int:
@@ -23,7 +26,8 @@ def in_threads(
 ) -> Generator[Done, None, None]:
     """Results in order, with few parts waiting. While one thread writes, another computes."""
     workers = workers or max(min(cores() + 1, MOST_DEFAULT_WORKERS), jax.local_device_count())
-    pool = ThreadPoolExecutor(workers, "jitvendor")
+    unwanted = threading.Event()
+    pool = ThreadPoolExecutor(workers, "jitvendor", setattr, (_thread, "unwanted", unwanted))
     started: deque[Future[Done]] = deque()
     try:
         for part in parts:
@@ -33,4 +37,11 @@ def in_threads(
         while started:
             yield started.popleft().result()
     finally:
+        unwanted.set()
         pool.shutdown(cancel_futures=True)
+
+
+def stop_if_asked() -> None:
+    """Called between chunks, so that an error or Ctrl-C need not wait for the end of a part."""
+    if hasattr(_thread, "unwanted") and _thread.unwanted.is_set():
+        raise CancelledError

@@ -8,15 +8,35 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from jitvendor.config.job import Output, Shard
-from jitvendor.errors import InputError
+from jitvendor.errors import InputError, RunError
 from jitvendor.runner.work import RowWork, Work
 from jitvendor.store.files import Layout
 from jitvendor.store.manifest import Manifest, read_manifest, refuse_another_run, write_manifest
+from jitvendor.store.receipts import numbers_with_receipts
+
+LOCK_SECONDS = 20.0
 
 
-def manifest_lock(layout: Layout) -> FileLock:
-    """Held while the manifest is read in order to be changed."""
-    return FileLock(layout.private / "manifest.lock")
+@contextmanager
+def _manifest_lock(layout: Layout) -> Iterator[None]:
+    """Held only for the moment in which the manifest is checked or replaced."""
+    lock = FileLock(layout.private / "manifest.lock")
+    try:
+        lock.acquire(timeout=LOCK_SECONDS)
+    except Timeout:
+        raise RunError(
+            f"Another process has held {lock.lock_file} for {LOCK_SECONDS:g} s. "
+            "It may be suspended: let it go on, or end it."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def replace_manifest(layout: Layout, manifest: Manifest, scratch: Path) -> None:
+    with _manifest_lock(layout):
+        write_manifest(layout, manifest, scratch)
 
 
 def inspect(layout: Layout, work: Work, manifest: Manifest, output: Output) -> None:
@@ -34,14 +54,15 @@ def inspect(layout: Layout, work: Work, manifest: Manifest, output: Output) -> N
             )
     # Listed first: a shard that is starting writes the manifest before anything else.
     others = nearest == root and any(entry != layout.private for entry in root.iterdir())
-    if layout.manifest.exists():
-        refuse_another_run(layout, read_manifest(layout), manifest)
+    stored = read_manifest(layout) if layout.manifest.exists() else None
+    if stored:
+        refuse_another_run(layout, stored, manifest)
     elif others:
         raise InputError(f"output.dir={root} holds other files. Choose a new or empty folder.")
 
     if not (isinstance(work, RowWork) and work.keeps_rows):
         return
-    finished = sum(1 for _ in layout.receipts.glob("*.npz"))
+    finished = work.parts if stored and stored["complete"] else len(numbers_with_receipts(layout))
     exports = output.single_file + 3 * output.csv + len(output.long)
     needed = work.rows * work.row_bytes * (1 - finished / work.parts + exports)
     if needed > (free := shutil.disk_usage(nearest).free):
@@ -80,7 +101,7 @@ def scratch_folder(layout: Layout, name: str) -> Iterator[Path]:
 def claimed(layout: Layout, manifest: Manifest, shard: Shard) -> Iterator[Path]:
     """Start the run in the folder, or join it there. Gives this shard's scratch folder."""
     with scratch_folder(layout, f"shard-{shard.number}-of-{shard.of}") as scratch:
-        with manifest_lock(layout):
+        with _manifest_lock(layout):
             if layout.manifest.exists():
                 refuse_another_run(layout, read_manifest(layout), manifest)
             else:
@@ -90,6 +111,13 @@ def claimed(layout: Layout, manifest: Manifest, shard: Shard) -> Iterator[Path]:
             if manifest["keeps_rows"]:
                 layout.results.mkdir(exist_ok=True)
         yield scratch
+
+
+def clear_abandoned_scratch(layout: Layout) -> None:
+    """What killed processes left, if they were other shards than this."""
+    for scratch in layout.private.glob("shard-*/"):
+        with suppress(InputError), scratch_folder(layout, scratch.name):
+            pass
 
 
 def abandon(layout: Layout) -> None:

@@ -78,6 +78,16 @@ def new_manifest(work: Work, config: Mapping[str, Any], command: str) -> Manifes
     )
 
 
+def resumed(stored: Manifest, fresh: Manifest) -> Manifest:
+    """Unfinished and in today's format, but with the command that began the run."""
+    return {
+        **fresh,
+        "command": stored["command"],
+        "config": stored["config"],
+        "tables": stored["tables"],
+    }
+
+
 def formulation_of(manifest: Manifest) -> Formulation | None:
     """None if the run is not of one case."""
     rules = [manifest["identity"].get(f"formulation.{switch}") for switch in SWITCHES]
@@ -134,8 +144,6 @@ def refuse_another_run(layout: Layout, stored: Manifest, wanted: Manifest) -> No
             f"output.dir={layout.root} holds this run with output.rows={setting}. "
             f"Set output.rows={setting} to resume it, or choose a new folder."
         )
-    if not differences and stored["columns"] != wanted["columns"]:
-        differences = [f"  the columns that jitvendor {stored['versions']['jitvendor']} wrote"]
     if differences:
         heading = f"output.dir={layout.root} holds another run. Choose a new folder. What differs:"
         raise InputError("\n".join([heading, *differences[:_MOST_DIFFERENCES]]))

@@ -51,3 +51,7 @@ def read_receipt(layout: Layout, number: int) -> Receipt | None:
         return None
     seal, maker = arrays.pop("seal", None), str(arrays.pop("maker", UNKNOWN_MAKER))
     return Receipt(arrays, seal, maker)
+
+
+def numbers_with_receipts(layout: Layout) -> set[int]:
+    return {int(path.stem) for path in layout.receipts.glob("*.npz") if path.stem.isdecimal()}

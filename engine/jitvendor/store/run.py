@@ -57,7 +57,7 @@ class Run:
         if name not in names:
             mend = suggest(name, names) if self.complete else f"The run is unfinished. {_MEND}"
             raise InputError(f"{self.path} has no table {name}. {mend}")
-        return to_frame(_read(Layout(self.path).table(name)))
+        return to_frame(small_table(self, name))
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
@@ -99,15 +99,23 @@ def _read(path: Path, columns: list[str] | None = None) -> pa.Table:
         return file.read(columns)
 
 
+def small_table(run: Run, name: str) -> pa.Table:
+    return _read(Layout(run.path).table(name))
+
+
 def records(run: Run, name: str) -> Records:
     """A small table's rows; none if the run has no such table."""
-    return _read(Layout(run.path).table(name)).to_pylist() if name in run.manifest["tables"] else []
+    return small_table(run, name).to_pylist() if name in run.manifest["tables"] else []
+
+
+def catalogue_of(run: Run) -> Catalogue:
+    added = (Added(**fields) for fields in run.manifest["added"])
+    return Catalogue(run.manifest["identity"].get("materials", ()), added)
 
 
 def columns_of(run: Run) -> list[Column]:
     """The quantities that the run's files hold or speak of, with their roles."""
-    added = (Added(**fields) for fields in run.manifest["added"])
-    catalogue = Catalogue(run.manifest["identity"].get("materials", ()), added)
+    catalogue = catalogue_of(run)
     stored = ({k: v for k, v in row.items() if k != "run_id"} for row in records(run, "columns"))
     return [catalogue.with_roles(Column(**row)) for row in stored]
 

@@ -1,23 +1,22 @@
 """Running a job into its folder: starting, resuming and finishing are one procedure."""
 
-import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 from jitvendor.config.job import Job
 from jitvendor.errors import InputError
 from jitvendor.report.presenter import Presenter
-from jitvendor.runner import cluster
-from jitvendor.runner.executors import in_threads
-from jitvendor.runner.stages import Tally, parts_by_stage
+from jitvendor.runner.cluster import Cluster
+from jitvendor.runner.stages import Tally
 from jitvendor.runner.work import Work
-from jitvendor.store import folder, tables
+from jitvendor.store import finished, folder, tables
+from jitvendor.store.audit import Disagreement
 from jitvendor.store.export_plan import refuse_impossible
 from jitvendor.store.files import Layout
-from jitvendor.store.manifest import Manifest, new_manifest, read_manifest, write_manifest
+from jitvendor.store.manifest import Manifest, new_manifest, read_manifest, resumed
 from jitvendor.store.parts import Parts
 from jitvendor.store.run import Run
+from jitvendor.tasks.attempt import Attempt
 from jitvendor.tasks.publishing import publish
 
 
@@ -25,96 +24,67 @@ def run_work(job: Job, root: Path, work: Work, presenter: Presenter, command: st
     layout, manifest = Layout(root), new_manifest(work, job.config.values, command)
     refuse_early(job, root, work)
     with ExitStack() as stack:
-        client = cluster.connect(job.executor, stack) if job.executor.name == "dask" else None
+        # A wrong address is refused before there is a folder.
+        cluster = (
+            stack.enter_context(Cluster(job.executor)) if job.executor.name == "dask" else None
+        )
         scratch = stack.enter_context(folder.claimed(layout, manifest, job.shard))
+        if cluster:  # its workers stop before their scratch folder goes
+            stack.callback(cluster.close)
         parts = Parts(Layout(root.absolute()), work, scratch.absolute(), job.output.compression)
-        tally = Tally(work)
-        try:
-            for stage in parts_by_stage(work):
-                _compute(job, parts, _unfinished(job, parts, stage), client)
-                _read_on(tally, parts, stage.stop)
-                if tally.is_final:
-                    break
-        except InputError as error:
-            if job.shard.of > 1:  # other shards may still be writing there
-                raise InputError(f"{error} Then use a new output.dir.") from None
-            if not manifest["keeps_rows"]:
-                folder.abandon(layout)
-            raise
-        with folder.manifest_lock(layout):
-            return Run(root, _finish(job, parts, tally, presenter))
+
+        stored = read_manifest(layout)
+        if stored["complete"] and finished.is_intact(parts, stored, job.shard):
+            notes = [*stored["notes"], *work.notes, *finished.notes_on_other_numbers(parts, stored)]
+            publish(Run(root, stored), presenter, job.output, scratch)
+            return Run(root, {**stored, "notes": list(dict.fromkeys(notes))})
+
+        manifest = resumed(stored, manifest)
+        tally = _compute(Attempt(job, parts, cluster), layout, stored, manifest)
+        if not tally.is_final:
+            return Run(root, manifest)
+        return Run(root, _finish(job, parts, tally, manifest, presenter))
 
 
 def refuse_early(job: Job, root: Path, work: Work) -> None:
-    manifest = new_manifest(work, {}, "")
-    refuse_impossible(job.output, work.rows, work.columns if manifest["keeps_rows"] else None)
-    folder.inspect(Layout(root), work, manifest, job.output)
+    refuse_impossible(job.output, work.rows, work.columns if work.keeps_rows else None)
+    folder.inspect(Layout(root), work, new_manifest(work, {}, ""), job.output)
 
 
-def _unfinished(job: Job, parts: Parts, stage: range) -> list[int]:
-    """This shard's missing and damaged parts. The manifest stops saying complete if any are."""
-
-    def lacking(number: int) -> int | None:
-        return number if parts.receipt(number, verify=True) is None else None
-
-    layout, share = parts.layout, [n for n in stage if n % job.shard.of == job.shard.number]
-    started = any(layout.receipts.iterdir())
-    numbers = [n for n in in_threads(lacking, share) if n is not None] if started else [*share]
-    if numbers:
-        with folder.manifest_lock(layout):
-            manifest = read_manifest(layout)
-            if manifest["complete"]:
-                write_manifest(layout, {**manifest, "complete": False}, parts.scratch)
-            for number in numbers if started else ():
-                parts.discard(number)
-    return numbers
-
-
-def _compute(job: Job, parts: Parts, numbers: list[int], client: Any) -> None:
-    if client:
-        if parts.work.table and parts.work.table.path.parent != parts.scratch:
-            parts.work.table.copy_to(parts.scratch)
-        done = cluster.on_cluster(client, parts.write, numbers)
-    else:
-        done = in_threads(parts.write, numbers, job.executor.workers)
-    with closing(done), ExitStack() as stack:
-        bar = None
-        if len(numbers) > 1 and sys.stderr.isatty():
-            from tqdm import tqdm
-
-            bar = stack.enter_context(tqdm(total=len(numbers), unit="part", delay=1, leave=False))
-        for _ in done:
-            if bar:
-                bar.update()
+def _compute(attempt: Attempt, layout: Layout, stored: Manifest, manifest: Manifest) -> Tally:
+    try:
+        attempt.check_stored(stored)
+        if manifest != stored:
+            folder.replace_manifest(layout, manifest, attempt.parts.scratch)
+        return attempt.compute()
+    except Disagreement as difference:
+        raise InputError(
+            f"output.dir={layout.root} holds parts from code that gives other numbers: "
+            f"{difference}. Use a new output.dir, or finish the run with the code that began it "
+            f"(jitvendor {stored['versions']['jitvendor']})."
+        ) from None
+    except InputError as error:
+        if attempt.job.shard.of > 1:  # other shards may still be writing there
+            raise InputError(f"{error} Then use a new output.dir.") from None
+        if not (manifest["keeps_rows"] or manifest["tables"]):
+            folder.abandon(layout)
+        raise
 
 
-def _read_on(tally: Tally, parts: Parts, end: int) -> None:
-    while tally.parts < end and not tally.is_final:
-        if (receipt := parts.receipt(tally.parts)) is None:
-            return
-        tally.add(receipt.digest)
-
-
-def _finish(job: Job, parts: Parts, tally: Tally, presenter: Presenter) -> Manifest:
-    """Once every shard's parts are there, write the rest, and the manifest last."""
+def _finish(
+    job: Job, parts: Parts, tally: Tally, manifest: Manifest, presenter: Presenter
+) -> Manifest:
+    """Write the rest, and the manifest last. Two shards that both get here write the same."""
     layout, work = parts.layout, parts.work
-    manifest = read_manifest(layout)
-    _read_on(tally, parts, work.parts)
-    if not tally.is_final:
-        manifest["complete"] = False
-    else:
-        outcome = work.finish(tally.digest)
-        if tally.parts < work.parts:
-            manifest |= {"parts": tally.parts, "rows": sum(outcome.status_counts.values())}
-        small = tables.descriptions(work, manifest) | outcome.tables
-        for name, rows in small.items():
-            tables.write_table(layout, name, rows, work.run_id, parts.scratch)
-        manifest |= {
-            "complete": True,
-            "status_counts": outcome.status_counts,
-            "tables": list(small),
-            "notes": [*work.notes, *outcome.notes],
-        }
-        publish(Run(layout.root, manifest), presenter, job.output, parts.scratch)
-    write_manifest(layout, manifest, parts.scratch)
+    outcome = work.finish(tally.digest)
+    manifest = {**manifest, "status_counts": outcome.status_counts}
+    if tally.parts < work.parts:
+        manifest |= {"parts": tally.parts, "rows": sum(outcome.status_counts.values())}
+    small = tables.descriptions(work, manifest) | outcome.tables
+    for name, rows in small.items():
+        tables.write_table(layout, name, rows, work.run_id, parts.scratch)
+    manifest |= {"complete": True, "tables": list(small), "notes": [*work.notes, *outcome.notes]}
+    publish(Run(layout.root, manifest), presenter, job.output, parts.scratch)
+    folder.replace_manifest(layout, manifest, parts.scratch)
+    folder.clear_abandoned_scratch(layout)
     return manifest
