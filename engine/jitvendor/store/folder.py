@@ -16,6 +16,9 @@ from jitvendor.store.receipts import numbers_with_receipts
 
 LOCK_SECONDS = 20.0
 
+_HYDRAS_FILES = (".hydra", ".submitit", "jitvendor.log")
+"""Hydra writes these first, where its own folder is the run's."""
+
 
 @contextmanager
 def _manifest_lock(layout: Layout) -> Iterator[None]:
@@ -53,7 +56,9 @@ def inspect(layout: Layout, work: Work, manifest: Manifest, output: Output) -> N
                 f"output.dir={root} is inside the run {outer.root}. Choose a folder outside it."
             )
     # Listed first: a shard that is starting writes the manifest before anything else.
-    others = nearest == root and any(entry != layout.private for entry in root.iterdir())
+    others = nearest == root and any(
+        entry != layout.private and entry.name not in _HYDRAS_FILES for entry in root.iterdir()
+    )
     stored = read_manifest(layout) if layout.manifest.exists() else None
     if stored:
         refuse_another_run(layout, stored, manifest)
