@@ -140,7 +140,9 @@ class Cluster:
         try:
             self._ask("run_function", function=pickle.dumps(cores), wait=True)
         except (ImportError, AttributeError):
-            raise RunError(f"The Dask scheduler cannot import jitvendor. {worker.INSTALL}") from None
+            raise RunError(
+                f"The Dask scheduler cannot import jitvendor. {worker.INSTALL}"
+            ) from None
 
     def _threads(self) -> Iterator[int]:
         """The number of worker threads, again and again. Raises if there are none for too long."""
@@ -173,7 +175,9 @@ class Cluster:
                 "logs: they may lack memory."
             ) from None
         except ImportError as error:
-            raise RunError(f"A Dask worker cannot import jitvendor ({error}). {worker.INSTALL}") from None
+            raise RunError(
+                f"A Dask worker cannot import jitvendor ({error}). {worker.INSTALL}"
+            ) from None
         except Exception as error:
             lost = isinstance(error, ConnectionError | CancelledError)
             if not lost and self._client.status == "running":
