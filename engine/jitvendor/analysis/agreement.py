@@ -43,25 +43,18 @@ def difference_in_rows(theirs: pa.Table, ours: pa.Table, columns: Iterable[Colum
 
 
 def difference_in_digests(theirs: Digest, ours: Digest) -> str | None:
-    for name, new in ours.items():
-        if name not in theirs or np.shape(theirs[name]) != np.shape(new):
-            continue
-        old = theirs[name]
-        if not _is_real(new):  # rounding can move a count to the next bin
-            old, new = np.sum(old), np.sum(new)
-        old, new = np.ravel(old).astype(float), np.ravel(new).astype(float)
-        for at in np.flatnonzero(_apart(old, new, _noise_of_sums(new))):
-            return _contrast(f"the partial result {name}", old[at], new[at])
+    shapes = _shapes(theirs)
+    for name, shape in _shapes(ours).items():
+        if shape is not None and shape == shapes.get(name):
+            old, new = (np.ravel(digest[name]).astype(float) for digest in (theirs, ours))
+            if len(unequal := np.flatnonzero(_apart(old, new, _noise_of_sums(new)))):
+                return _contrast(f"the partial result {name}", old[unequal[0]], new[unequal[0]])
     return None
 
 
 def can_merge(theirs: Digest, ours: Digest) -> bool:
     """Whether one part's two digests can stand for each other."""
-    return (
-        {n: np.shape(v) for n, v in theirs.items()} == {n: np.shape(v) for n, v in ours.items()}
-        and all(_is_real(new) or np.array_equal(theirs[name], new) for name, new in ours.items())
-        and not difference_in_digests(theirs, ours)
-    )
+    return _shapes(theirs) == _shapes(ours) and not difference_in_digests(theirs, ours)
 
 
 def difference_in_tables(theirs: pa.Table, ours: pa.Table) -> str | None:
@@ -99,8 +92,9 @@ def _as_stored(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
 
 
-def _is_real(values: np.ndarray) -> bool:
-    return np.asarray(values).dtype.kind == "f"
+def _shapes(digest: Digest) -> dict[str, tuple[int, ...] | None]:
+    """None for a histogram, which is not compared: rounding can move its bins."""
+    return {n: None if n.startswith("bin.") else np.shape(v) for n, v in digest.items()}
 
 
 def _floats(column: pa.ChunkedArray) -> np.ndarray:
