@@ -1,10 +1,16 @@
 """The summaries that are gathered in flight, against DuckDB on the stored rows."""
 
+import statistics
+from pathlib import Path
+
 import duckdb
 import numpy as np
 import pytest
 
 import jitvendor
+from jitvendor.analysis.digest import merge
+from jitvendor.analysis.sketches import Histogram, moments
+from jitvendor.tasks.sweep.summaries import QUANTILES
 
 GRIDS = {
     "three axes": (
@@ -29,18 +35,16 @@ def test_summaries_are_exact(cli, name):
     counts = dict(duckdb.sql(f"SELECT status, count(*) FROM {rows} GROUP BY 1").fetchall())
     assert run.manifest["status_counts"] == counts and len(counts) > 1
 
-    def statistics(column):
+    def measures(column):
         return f"count({column}), min({column}), avg({column}), max({column})"
 
     for row in run.table("summary").itertuples():
-        expected = duckdb.sql(f"SELECT {statistics(f'{row.name}::DOUBLE')} FROM {rows}").fetchall()[
-            0
-        ]
+        expected = duckdb.sql(f"SELECT {measures(f'{row.name}::DOUBLE')} FROM {rows}").fetchall()[0]
         np.testing.assert_allclose([row.count, row.min, row.mean, row.max], expected, 1e-12, 1e-25)
 
     for (axis, result), found in run.table("axis_summary").groupby(["input", "result"]):
         expected = duckdb.sql(
-            f"SELECT count(*), {statistics(f'r.{result}')} FROM found JOIN {rows} r "
+            f"SELECT count(*), {measures(f'r.{result}')} FROM found JOIN {rows} r "
             f"ON r.{axis} BETWEEN low AND high GROUP BY value ORDER BY value"
         ).df()
         ours = found.sort_values("value")[["rows", "ok_rows", "min", "mean", "max"]]
@@ -48,13 +52,101 @@ def test_summaries_are_exact(cli, name):
         assert found.rows.sum() == run.manifest["rows"]
 
 
-def test_the_map_is_exact(cli):
-    cli(*GRIDS["three axes"], "output.part_rows=3001", "output.dir=run", "output.report=false")
-    cells = jitvendor.open_run("run").table("delivery_map").query("result == 'm2_deliveries'")
-    expected = duckdb.sql(
-        "SELECT l1, theta, count(m2_deliveries), avg(m2_deliveries), max(m2_deliveries) "
-        "FROM 'run/results/*.parquet' GROUP BY 1, 2 ORDER BY 1, 2"
-    ).df()
-    np.testing.assert_allclose(
-        cells[["x", "y", "ok_rows", "mean", "max"]].astype(float), expected.astype(float), 1e-12
+def swept(folder="run", **options):
+    run = jitvendor.sweep_to_folder(folder, report=False, **options)
+    return run, run.results()
+
+
+def test_each_material_is_mapped_exactly_over_the_inputs_that_move_it():
+    inputs = {
+        "l2": "lin:0.59:0.61:12",
+        "setup_cost": "lin:0:900:11",
+        "demand_mean": "lin:300:2000:5",
+        "m1_order_cost": "lin:0:900:4",
+        "m2_holding_cost": [0, 9, 40],
+    }
+    run, rows = swept(inputs=inputs)
+    maps = run.table("delivery_map").groupby(["result", "x_input", "y_input"])
+    assert list(maps.groups) == [
+        ("m1_deliveries", "demand_mean", "m1_order_cost"),
+        ("m2_deliveries", "demand_mean", "m2_holding_cost"),
+    ]
+    for (result, x, y), cells in maps:
+        expected = rows.groupby([x, y])[result].agg(["count", "mean", "max"]).reset_index()
+        ours = cells[["x", "y", "ok_rows", "mean", "max"]]
+        np.testing.assert_allclose(ours.astype(float), expected.astype(float), 1e-12)
+
+
+def test_risk_in_a_sampled_sweep(cli):
+    cli(*GRIDS["samples and a list"], "output.part_rows=3001", "output.dir=run")
+    run = jitvendor.open_run("run")
+    rows, summary = run.results(), run.table("summary").set_index("name")
+    assert list(rows.columns[:4]) == ["run_id", "scenario_id", "sample_id", "status"]
+    assert list(rows.sample_id) == list(rows.scenario_id // 17)
+    main = ["total_cost", "wholesale_price", "order_quantity", "retailer_profit"]
+    assert set(summary.p50.dropna().index) == set(summary.below_zero.dropna().index) == set(main)
+    assert set(summary.sd.dropna().index) == {*main, "m1_deliveries", "m2_deliveries"}
+    assert summary.below_zero.retailer_profit > 0
+    for name, bins in run.table("histogram").groupby("result"):
+        values, row = rows[name].dropna().to_numpy(), summary.loc[name]
+        assert row.sd == pytest.approx(values.std(), rel=1e-9)
+        assert row.below_zero == (values < 0).sum()
+        expected = np.quantile(values, list(QUANTILES.values()))
+        assert abs(row[list(QUANTILES)] - expected).max() <= 5e-4 * np.ptp(values)
+        counts, _ = np.histogram(values, [*bins.low, bins.high.iloc[-1]])
+        assert 40 <= len(bins) <= 50 and list(bins.rows) == list(counts)
+        assert counts.sum() == len(values) and counts[0] and counts[-1]
+
+
+def test_candidate_orders_have_their_regret_along_the_axis():
+    run, rows = swept(inputs={"order_quantity": [700, 826, 900], "l1": [0.6, 0.7]})
+    found = run.table("axis_summary").query(
+        "input == 'order_quantity' and result == 'order_regret'"
     )
+    np.testing.assert_allclose(found["mean"], rows.groupby("order_quantity").order_regret.mean())
+    assert "sample_id" not in rows and run.table("summary").p50.isna().all()
+
+
+def test_without_rows_the_summaries_are_the_same(cli):
+    for folder, kept in (("with", "true"), ("without", "false")):
+        cli(*GRIDS["samples and a list"], f"output.dir={folder}", f"output.rows={kept}")
+    assert not Path("without/results").exists() and Path("without/report.html").exists()
+    for table in ("summary", "axis_summary", "delivery_map", "histogram"):
+        assert (
+            jitvendor.open_run("with")
+            .table(table)
+            .equals(jitvendor.open_run("without").table(table))
+        )
+
+
+RANDOM = np.random.default_rng(0)
+COLUMNS = {
+    "normal": RANDOM.normal(size=5000),
+    "far outliers": np.append(RANDOM.normal(size=5000), [1e100, -3e90]),
+    "narrow at a large offset": 1e12 + RANDOM.uniform(0, 0.1, 5000),
+    "neighbouring floats": np.repeat(1 + np.array([-1, 0, 2]) * 2.0**-53, 40),
+    "sorted, with zeros first": np.append(np.zeros(3000), np.geomspace(1e-60, 1e-30, 2000)),
+    "constant": np.full(100, -0.3),
+    "two rows": np.array([3.0, 11.0]),
+}
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_quantiles_and_spread_whatever_the_values_and_the_parts(name):
+    values = COLUMNS[name]
+
+    def digest(piece):
+        extremes = piece.min(initial=np.inf), piece.max(initial=-np.inf)
+        return {
+            "bin.y": Histogram.of(piece, *extremes).packed(),
+            "var.y": np.array([moments(piece, piece.sum())], float),
+        }
+
+    merged = merge(map(digest, np.array_split(values, 7)))
+    assert np.array_equal(merged["bin.y"], digest(values)["bin.y"])
+    for share in QUANTILES.values():
+        error = Histogram.unpacked(merged["bin.y"]).quantile(share) - np.quantile(values, share)
+        assert abs(error) <= 5e-4 * np.ptp(values)
+    count, _, squares = merged["var.y"][0]
+    noise = np.spacing(abs(values).max())  # each part's mean is rounded to this
+    assert np.sqrt(squares / count) == pytest.approx(statistics.pstdev(values), 1e-9, noise)

@@ -1,15 +1,22 @@
 """What a part contributes to its run's summaries. Digests merge, so no row is read twice."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import numpy as np
 
-Digest: TypeAlias = dict[str, np.ndarray]
-"""Arrays named `sum.NAME`, `min.NAME` or `max.NAME`, after the way in which they merge."""
+from jitvendor.analysis.sketches import merge_histograms, merge_moments
 
-MERGERS: dict[str, np.ufunc] = {"sum": np.add, "min": np.minimum, "max": np.maximum}
-NEUTRAL = {"sum": 0.0, "min": np.inf, "max": -np.inf}
+Digest: TypeAlias = dict[str, np.ndarray]
+"""Arrays named `KIND.NAME`, where the kind is the key in MERGERS of the way that they merge."""
+
+MERGERS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
+    "sum": np.add,
+    "min": np.minimum,
+    "max": np.maximum,
+    "var": merge_moments,
+    "bin": merge_histograms,
+}
 
 
 def merge(digests: Iterable[Digest]) -> Digest:

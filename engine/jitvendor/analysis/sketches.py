@@ -79,7 +79,8 @@ class Histogram(NamedTuple):
             within = (rank - (ends[at] - self.counts[at]) + 0.5) / self.counts[at]
             return math.ldexp(self.first + at + within, self.exponent)
 
-        return (1 - fraction) * value(rank) + fraction * value(min(rank + 1, ends[-1] - 1))
+        below, above = value(rank), value(min(rank + 1, ends[-1] - 1))
+        return below + (fraction * above - fraction * below)
 
     def coarse(self, most_bins: int) -> list[tuple[float, float, int]]:
         """The low end, high end and exact count of each of a few equal bins."""

@@ -4,8 +4,9 @@ Rows count like the digits of a number: the table's rows change slowest, then th
 the lists and ranges in the order in which their inputs are declared.
 """
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from jitvendor.config.values import Axis
 from jitvendor.design.draws import Draws
 from jitvendor.design.table import ScenarioTable
 from jitvendor.errors import InputError, listing
+
+_LONGEST_KEPT_PERIOD = 2**17
 
 
 class Batch(NamedTuple):
@@ -61,21 +64,46 @@ class Design:
         self.varying = tuple(name for name in job.inputs if name in job.varied or name in tabled)
         self.fixed = {k: v for k, v in job.fixed.items() if k not in tabled}
 
-        sizes = [len(axis) for axis in self.axes.values()]
-        self.strides = {name: math.prod(sizes[at + 1 :]) for at, name in enumerate(self.axes)}
-        self.grid_rows = math.prod(sizes)
-        self.rows = (table.rows if table else 1) * self.samples * self.grid_rows
+        self._cross()
         if self.rows > MOST_ROWS:
             raise InputError(
                 f"{listing(self.varying)} cross to {self.rows:,} rows, and the limit is 10^12. "
                 "Use fewer values, or sample the inputs from distributions."
             )
 
+    def _cross(self) -> None:
+        sizes = [len(axis) for axis in self.axes.values()]
+        self.strides = {name: math.prod(sizes[at + 1 :]) for at, name in enumerate(self.axes)}
+        self.grid_rows = math.prod(sizes)
+        self.rows = (self.table.rows if self.table else 1) * self.samples * self.grid_rows
+        self._cycles: dict[str, np.ndarray] = {}
+
+    def without(self, axes: Collection[str]) -> "Design":
+        """The design that these axes are crossed with."""
+        rest = copy.copy(self)
+        rest.axes = {name: axis for name, axis in self.axes.items() if name not in axes}
+        rest.varying = tuple(name for name in self.varying if name not in axes)
+        rest._cross()
+        return rest
+
+    def sample_ids(self, start: int, count: int) -> np.ndarray:
+        return _cycled(
+            lambda first, n: np.arange(first, first + n), self.samples, self.grid_rows, start, count
+        )
+
+    def axis(self, name: str, start: int, count: int) -> np.ndarray:
+        """Its value in each row. An axis that repeats often is laid out once, and then sliced."""
+        values, stride = self.axes[name].values, self.strides[name]
+        period = len(values) * stride
+        if period > _LONGEST_KEPT_PERIOD or self.rows < 4 * (period + count):
+            return along(values, stride, start, count)
+        cycles = self._cycles.get(name)
+        if cycles is None or len(cycles) < period + count:
+            cycles = self._cycles[name] = along(values, stride, 0, period + count)
+        return cycles[start % period :][:count]
+
     def batch(self, start: int, count: int) -> Batch:
-        inputs = {
-            name: along(axis.values, self.strides[name], start, count)
-            for name, axis in self.axes.items()
-        }
+        inputs = {name: self.axis(name, start, count) for name in self.axes}
         if self.drawn:
             drawn = _cycled(self.draws.read, self.samples, self.grid_rows, start, count)
             inputs |= zip(self.drawn, drawn, strict=True)

@@ -18,6 +18,9 @@ MOST_LEVELS = 3
 _SCALAR_COST = 3
 """A step in a short loop against one in a long loop, which uses vector instructions."""
 
+_LEVEL_COST = 1.2
+"""Each further level must earn its place, as it makes blocks larger and compiling slower."""
+
 _WORTHWHILE = 0.8
 """A nested kernel is compiled for the lengths of its axes, so it must save a fifth of the work."""
 
@@ -28,7 +31,7 @@ def levels_for(
     """The levels for a `Kernel`: the last axes, crossing to at most `most_rows`. Often none."""
     sizes = {name: len(values) for name, values in axes.items()}
     best = min(_nestings(sizes, most_rows), key=lambda one: _cost(sharing, one), default=())
-    if not best or _cost(sharing, best) > _WORTHWHILE * sum(sharing.values()):
+    if not best or _cost(sharing, best) > _WORTHWHILE * sum(sharing.steps.values()):
         return []
     levels = []
     for level in best:
@@ -54,8 +57,8 @@ def _cost(sharing: Sharing, levels: tuple[Level, ...]) -> float:
     inner_rows = math.prod(level.size for level in levels)
     inner_names = {name for level in levels for name in level.names}
     block, total = outer_rows_in_block(inner_rows), 0
-    for inputs, steps in sharing.items():
+    for inputs, steps in sharing.steps.items():
         shape = [block] if inputs - inner_names else []
         shape += [level.size for level in levels if inputs.intersection(level.names)]
         total += steps * math.prod(shape) * (1 if shape[-1] >= LEAST_VECTOR_ROWS else _SCALAR_COST)
-    return total / (block * inner_rows)
+    return total / (block * inner_rows) * _LEVEL_COST ** (len(levels) - 1)

@@ -9,7 +9,7 @@ are shared. It knows nothing of the model, so it serves checks, derivatives and 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -25,8 +25,12 @@ _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 _FREE = {"convert_element_type", "broadcast_in_dim"}
 _NEVER_RECOMPUTED = {"div", "sqrt", "exp", "log", "pow"}
 
-Sharing: TypeAlias = dict[frozenset[str], int]
-"""How many steps depend on each set of inputs."""
+
+class Sharing(NamedTuple):
+    steps: dict[frozenset[str], int]
+    """How many steps depend on each set of inputs"""
+    outputs: dict[str, frozenset[str]]
+    """The inputs that each output depends on"""
 
 
 @dataclass(eq=False)
@@ -68,7 +72,9 @@ class Program:
         for step in self._steps:
             if causes[step]:
                 found[causes[step]] += _size(step.primitive, step.params)
-        return dict(found)
+        return Sharing(
+            dict(found), {name: causes[step] for name, (step, _) in self._outputs.items()}
+        )
 
     def given(self, fixed: Named, levels: Mapping[Any, int]) -> Callable[[Any], Named]:
         """Compute now what the fixed inputs decide, and return the function of the others.

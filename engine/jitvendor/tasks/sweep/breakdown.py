@@ -1,17 +1,13 @@
-"""Exact sums, minima and maxima of results over the bins of one or two inputs."""
+"""The bins of one or two inputs, over which a sweep summarises its results."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from jitvendor.analysis.digest import MERGERS, NEUTRAL
 from jitvendor.design.grid import Design, along
 
 VALUE_BINS = 32
-_BEST_LINE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +66,8 @@ def bins_for(design: Design, name: str, most: int) -> AxisBins | ValueBins:
     return ValueBins(name, logarithmic, edges[:-1], edges[1:])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Breakdown:
-    key: str
     bins: tuple[AxisBins | ValueBins, ...]
     results: tuple[str, ...]
 
@@ -86,57 +81,3 @@ class Breakdown:
         for bins in self.bins[1:]:
             cells = cells * len(bins.low) + bins.assign(first, count, run, inputs)
         return cells
-
-
-class Gatherer:
-    """Sorts one chunk's values into the cells of several breakdowns.
-
-    Scattering a row costs ten times as much as a plain reduction. So a grid's rows are first seen
-    as a matrix, whose every line is one cycle of the inner axes. Reducing each line serves all the
-    outer axes, and reducing across the lines serves all the inner ones.
-    """
-
-    def __init__(
-        self, breakdowns: list[Breakdown], start: int, count: int, inputs: dict[str, np.ndarray]
-    ) -> None:
-        strides = {bins.stride for one in breakdowns for bins in one.bins if bins.stride >= 16}
-        line = min(strides, key=lambda stride: abs(math.log(stride / _BEST_LINE)), default=1)
-        first, end = start // line, (start + count - 1) // line + 1
-        starts = np.maximum(np.arange(first, end if line > 1 else 0) * line - start, 0)
-        each_line, across_lines = partial(_each_line, starts), partial(_across_lines, line)
-        self._routes: dict[str, tuple[Callable[..., np.ndarray], np.ndarray, int]] = {}
-        for one in breakdowns:
-            if line > 1 and all(bins.stride >= line for bins in one.bins):
-                reduction: Callable[..., np.ndarray] = each_line
-                cells = one.cells(first, end - first, line, inputs)
-            elif 2 * line <= count and all(bins.period <= line for bins in one.bins):
-                reduction, cells = across_lines, one.cells(start, line, 1, inputs)
-            else:
-                reduction, cells = _every_row, one.cells(start, count, 1, inputs)
-            self._routes[one.key] = reduction, cells, one.size
-
-    def gather(self, values: np.ndarray, merger: str, keys: Iterable[str]) -> Iterator[np.ndarray]:
-        """The cells of each of these breakdowns."""
-        combine, reduced = MERGERS[merger], {}
-        for key in keys:
-            reduction, cells, size = self._routes[key]
-            if reduction not in reduced:
-                reduced[reduction] = reduction(combine, values)
-            total = np.full(size, NEUTRAL[merger])
-            combine.at(total, cells, reduced[reduction])
-            yield total
-
-
-def _each_line(starts: np.ndarray, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
-    return combine.reduceat(values, starts)
-
-
-def _across_lines(line: int, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
-    rest = len(values) % line
-    folded = combine.reduce(values[: len(values) - rest].reshape(-1, line))
-    combine(folded[:rest], values[len(values) - rest :], out=folded[:rest])
-    return folded
-
-
-def _every_row(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
-    return values

@@ -1,23 +1,30 @@
-"""A sweep's summaries: gathered chunk by chunk, and turned into small tables at the end."""
+"""What a sweep summarises: which results, along which inputs, and where each total is kept."""
 
-from typing import Any, NamedTuple
+import hashlib
+from collections.abc import Sequence
+from typing import TypeAlias
 
-import numpy as np
-import pyarrow as pa
-
-from jitvendor.analysis.digest import MERGERS, NEUTRAL, Digest
 from jitvendor.config.columns import Column, headline
-from jitvendor.design.grid import Design
-from jitvendor.quantities import Role, Status
-from jitvendor.runner.schemas import Records, as_table, schema
-from jitvendor.tasks.sweep.breakdown import AxisBins, Breakdown, Gatherer, ValueBins, bins_for
+from jitvendor.quantities import Role
+from jitvendor.runner.schemas import schema
+from jitvendor.tasks.sweep.breakdown import Breakdown, bins_for
+from jitvendor.tasks.sweep.gathering import COMBINE
+from jitvendor.tasks.sweep.pilot import influences
+from jitvendor.tasks.sweep.solving import Solver
 
+QUANTILES = {"p01": 0.01, "p05": 0.05, "p50": 0.5, "p95": 0.95, "p99": 0.99}
 _SPREAD = "min:float64 mean:float64 max:float64"
 _COUNTS = "result rows:int64 ok_rows:int64"
 TABLES = {
-    "summary": schema("name count:int64", _SPREAD),
+    "summary": schema(
+        "name count:int64",
+        _SPREAD,
+        "sd:float64 below_zero:int64",
+        *(f"{name}:float64" for name in QUANTILES),
+    ),
     "axis_summary": schema("input value:float64 low:float64 high:float64", _COUNTS, _SPREAD),
     "delivery_map": schema("x_input x:float64 y_input y:float64", _COUNTS, _SPREAD),
+    "histogram": schema("result low:float64 high:float64 rows:int64"),
 }
 
 MOST_MAIN_RESULTS = 12
@@ -25,145 +32,83 @@ MOST_INPUTS = 16
 MOST_MATERIALS = 4
 MOST_AXIS_BINS = 1024
 MOST_MAP_BINS = 101
-_COLUMN_KEYS = ("sum.count", "sum.column", "min.column", "max.column")
+
+ROWS, SOLVED = " rows", " solved"
+"""Beside the results, what is summed in each cell. No column's name has a space."""
+
+Slot: TypeAlias = tuple[Breakdown, str]
 
 
-class Cells(NamedTuple):
-    """A column of one chunk. `valid` is None where no cell is null."""
+def is_summarised(column: Column) -> bool:
+    return column.role not in ("key", "status", "carried")
 
-    values: np.ndarray
-    valid: np.ndarray | None = None
+
+def count_of(result: str) -> str:
+    """What is summed for a result that can be null on a solved row."""
+    return f"{result} count"
 
 
 class Summaries:
-    def __init__(self, design: Design, columns: list[Column]) -> None:
-        self.columns = [c.name for c in columns if c.role not in ("key", "status", "carried")]
-        results = [
-            c
-            for c in columns
-            if c.role == "result" and (c.has(Role.HEADLINE) or not c.has(Role.MAY_BE_NULL))
-        ]
-        self.nullable = {column.name for column in results if column.has(Role.MAY_BE_NULL)}
-        names = [column.name for column in results]
+    def __init__(self, solver: Solver, columns: Sequence[Column]) -> None:
+        design = self.design = solver.design
+        self.columns = [column.name for column in columns if is_summarised(column)]
+        self.gathered = [x for x in self.columns if x not in design.axes and x not in design.fixed]
+        """The columns whose statistics the design does not already tell."""
+        self.nullable = {column.name for column in columns if column.has(Role.MAY_BE_NULL)}
+        self.repeats = {c.name: solver.repeats(c.name) for c in columns if c.role == "result"}
+
+        results = [c for c in columns if c.role == "result"]
+        certain = [c.name for c in results if c.name not in self.nullable]
+        self.main = headline(results)[:MOST_MAIN_RESULTS] or certain[:3]
         touched = {column.material for column in columns if column.name in design.varying}
         whole = sorted(
             (c for c in results if c.type == "int64"), key=lambda c: c.material not in touched
         )
-        counts = tuple(column.name for column in whole[:MOST_MATERIALS])
-        shown = (*(headline(results)[:MOST_MAIN_RESULTS] or names[:3]), *counts)
-        self.shown = tuple(dict.fromkeys(shown))
+        deliveries = [column.name for column in whole[:MOST_MATERIALS]]
+        self.shown = list(dict.fromkeys([*self.main, *deliveries]))
+        self.ranked = self.main if design.drawn else []
+        """Those that get quantiles."""
 
-        def size(name: str) -> int:
-            return len(design.axes[name]) if name in design.axes else 2
-
-        inputs = [name for name in design.varying if size(name) > 1][:MOST_INPUTS]
-        self.axes = [
-            Breakdown(f"axis{at}", (bins_for(design, name, MOST_AXIS_BINS),), self.shown)
-            for at, name in enumerate(inputs)
-        ]
+        inputs = [name for name in design.varying if self._size(name) > 1][:MOST_INPUTS]
+        compares_orders = "order_quantity" in design.axes and "order_regret" in self.columns
+        followed = (*self.shown, *(["order_regret"] if compares_orders else []))
+        self.axes = [Breakdown((bins_for(design, x, MOST_AXIS_BINS),), followed) for x in inputs]
         # Candidate deliveries have no bearing on another material's best.
         candidates = {c.name for c in columns if c.material and c.has(Role.DECISION)}
-        causes = [name for name in inputs if name not in candidates]
-        finest = sorted(causes, key=size, reverse=True)[:2]
-        pair = tuple(bins_for(design, name, MOST_MAP_BINS) for name in finest)
-        self.map = Breakdown("map", pair, counts) if len(pair) == 2 and counts else None
+        self.maps = self._maps(solver, [x for x in inputs if x not in candidates], deliveries)
 
-    def digest(self, start: int, status: np.ndarray, cells: dict[str, Cells]) -> Digest:
-        solved = (status == Status.ok) if status.any() else None
-        counts = [len(status)] if solved is None else np.bincount(status)
-        digest = {"sum.status": np.pad(counts, (0, len(Status) - len(counts)))}
+        self.slots = {statistic: self._slots(statistic) for statistic in COMBINE}
+        """Where each breakdown's totals of each result lie, in one array for each statistic."""
+        layout = [([b.name for b in one.bins], one.size, y) for one, y in self.slots["sum"]]
+        self.cells_key = f"cells.{hashlib.sha256(repr(layout).encode()).hexdigest()[:8]}"
+        """The name of those arrays in a digest, which differs with their layout."""
 
-        breakdowns = [*self.axes, *filter(None, [self.map])]
-        inputs = {name: column.values for name, column in cells.items()}
-        gatherer = Gatherer(breakdowns, start, len(status), inputs)
+    def _size(self, name: str) -> int:
+        return len(self.design.axes[name]) if name in self.design.axes else 2
 
-        def gather(name: str, values: np.ndarray, merger: str, keys: list[str]) -> None:
-            totals = gatherer.gather(values, merger, keys)
-            digest.update(zip((f"{merger}.{key}.{name}" for key in keys), totals, strict=True))
-
-        keys = [breakdown.key for breakdown in breakdowns]
-        gather("rows", np.broadcast_to(1.0, len(status)), "sum", keys)
-        if solved is None:
-            digest |= {f"sum.{key}.solved": digest[f"sum.{key}.rows"] for key in keys}
-        else:
-            gather("solved", solved.astype(float), "sum", keys)
-
-        statistics = []
-        for name in self.columns:  # all passes over one column together, while it is in cache
-            statistics.append(_statistics(cells[name]))
-            if keys := [one.key for one in breakdowns if name in one.results]:
-                values, valid = cells[name]
-                for merger, neutral in NEUTRAL.items():
-                    kept = values if valid is None else np.where(valid, values, neutral)
-                    gather(name, kept, merger, keys)
-                if name in self.nullable:
-                    counted = np.ones(len(status)) if valid is None else valid.astype(float)
-                    gather(f"{name}.count", counted, "sum", keys)
-        return digest | dict(zip(_COLUMN_KEYS, np.array(statistics).T, strict=True))
-
-    def tables(self, digest: Digest) -> dict[str, pa.Table]:
-        summary = [
-            {"name": name, "count": int(count), **_spread(count, total, least, most)}
-            for name, count, total, least, most in zip(
-                self.columns, *(digest[key].tolist() for key in _COLUMN_KEYS), strict=True
+    def _maps(self, solver: Solver, causes: list[str], deliveries: list[str]) -> list[Breakdown]:
+        """Each material's deliveries over the two inputs that move them most."""
+        if len(causes) < 2 or not deliveries:
+            return []
+        finest = sorted(causes, key=self._size, reverse=True)
+        # A table alone says nothing of one input moving by itself, so it gets its first two.
+        has_choice = len(causes) > 2 and (self.design.axes or self.design.drawn)
+        effects = influences(solver, finest, deliveries) if has_choice else {}
+        by_pair: dict[tuple[str, ...], list[str]] = {}
+        for name in deliveries:
+            strongest = (
+                sorted(finest, key=effects[name].__getitem__, reverse=True) if effects else finest
             )
+            by_pair.setdefault(tuple(x for x in finest if x in strongest[:2]), []).append(name)
+        return [
+            Breakdown(tuple(bins_for(self.design, x, MOST_MAP_BINS) for x in pair), tuple(names))
+            for pair, names in by_pair.items()
         ]
-        extremes = {row["name"]: (row["min"], row["max"]) for row in summary}
-        along_axes = []
-        for axis in self.axes:
-            name, places = axis.bins[0].name, _places(axis.bins[0], extremes)
-            along_axes += [{"input": name} | places[at] | row for at, row in _rows(axis, digest)]
-        tables = {"summary": summary, "axis_summary": along_axes}
-        if self.map:
-            x, y = self.map.bins
-            xs, ys = _places(x, extremes), _places(y, extremes)
-            tables["delivery_map"] = [
-                {"x_input": x.name, "x": xs[cell // len(ys)]["value"]}
-                | {"y_input": y.name, "y": ys[cell % len(ys)]["value"], **row}
-                for cell, row in _rows(self.map, digest)
-            ]
-        return {name: as_table(TABLES[name], rows) for name, rows in tables.items()}
 
-
-def status_counts(digest: Digest) -> dict[str, int]:
-    counts = zip(Status, digest["sum.status"].tolist(), strict=True)
-    return {status.name: int(count) for status, count in counts if count}
-
-
-def _statistics(cells: Cells) -> tuple[float, float, float, float]:
-    values = cells.values if cells.valid is None else cells.values[cells.valid]
-    if not len(values):
-        return 0, NEUTRAL["sum"], NEUTRAL["min"], NEUTRAL["max"]
-    total = np.count_nonzero(values) if values.dtype == bool else np.einsum("i->", values)
-    return len(values), float(total), values.min(), values.max()
-
-
-def _spread(count: float, total: float, least: float, most: float) -> dict[str, float | None]:
-    if not count:
-        return {"min": None, "mean": None, "max": None}
-    mean = min(max(total / count, least), most) if abs(total) < np.inf else None
-    return {"min": least, "mean": mean, "max": most}
-
-
-def _places(bins: AxisBins | ValueBins, extremes: dict[str, tuple[float, float]]) -> Records:
-    low, high, middle = bins.low.tolist(), bins.high.tolist(), (bins.low + bins.high) / 2
-    least, most = extremes[bins.name]
-    if isinstance(bins, ValueBins) and least is not None:
-        low[0], high[-1] = min(low[0], least), max(high[-1], most)
-    places = zip(middle.tolist(), low, high, strict=True)
-    return [{"value": value, "low": first, "high": last} for value, first, last in places]
-
-
-def _rows(breakdown: Breakdown, digest: Digest) -> list[tuple[int, dict[str, Any]]]:
-    """A row for each result in each cell that holds any scenario."""
-    key = breakdown.key
-    rows, solved = (digest[f"sum.{key}.{name}"].astype(int).tolist() for name in ("rows", "solved"))
-    found = []
-    for name in breakdown.results:
-        statistics = zip(*(digest[f"{m}.{key}.{name}"].tolist() for m in MERGERS), strict=True)
-        counted = digest.get(f"sum.{key}.{name}.count", solved)
-        for cell, (total, least, most) in enumerate(statistics):
-            if rows[cell]:
-                counts = {"result": name, "rows": rows[cell], "ok_rows": solved[cell]}
-                found.append((cell, counts | _spread(float(counted[cell]), total, least, most)))
-    return found
+    def _slots(self, statistic: str) -> dict[Slot, slice]:
+        slots, end = {}, 0
+        for one in [*self.axes, *self.maps]:
+            counts = [ROWS, SOLVED, *(count_of(y) for y in one.results if y in self.nullable)]
+            for name in [*one.results, *(counts if statistic == "sum" else [])]:
+                slots[one, name], end = slice(end, end + one.size), end + one.size
+        return slots

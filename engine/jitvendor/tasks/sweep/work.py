@@ -1,24 +1,31 @@
 """A sweep: one row of results for each scenario of a design."""
 
+from functools import cached_property
+
 import numpy as np
 import pyarrow as pa
 
-from jitvendor.analysis.digest import Digest, merge
+from jitvendor.analysis.digest import Digest
 from jitvendor.analysis.outputs import outputs_for, resolve_derivatives
 from jitvendor.config.columns import ROW_COLUMNS, Column
 from jitvendor.config.job import Job
 from jitvendor.design.grid import Batch, Design
 from jitvendor.design.table import LEFT_OPTIMAL, ScenarioTable
 from jitvendor.errors import InputError
-from jitvendor.quantities import LARGEST_WHOLE, OPTIMAL, Role, Status
+from jitvendor.quantities import LARGEST_WHOLE, Role, Status
 from jitvendor.runner import arrow
-from jitvendor.runner.kernel import MOST_CHUNK_ROWS, Kernel, chunk_rows, power_of_two_within
+from jitvendor.runner.kernel import MOST_CHUNK_ROWS, chunk_rows, power_of_two_within
 from jitvendor.runner.work import Emit, Outcome, RowWork
-from jitvendor.tasks.sweep.summaries import Cells, Summaries, status_counts
+from jitvendor.tasks.sweep.solving import Solver
+from jitvendor.tasks.sweep.summaries import Summaries, is_summarised
+from jitvendor.tasks.sweep.summary_tables import status_counts, summary_tables
+from jitvendor.tasks.sweep.totals import Cells, Chunk, Totals
 
 PART_CELLS = 2**24
 MOST_PARTS = 10**7
 _FEW_VALUES = 4096
+
+_SAMPLE_ID = Column("sample_id", "key", "number of the sample, from 0", type="int64")
 
 
 class Sweep(RowWork):
@@ -27,19 +34,17 @@ class Sweep(RowWork):
         tabled = tuple(table.ranges) if table else ()
         derivatives = resolve_derivatives(job, tabled)
         columns = _columns(job, design, job.catalogue.derivative_columns(*derivatives))
-        self.summaries = Summaries(design, list(columns))
-
-        # A table may say `optimal` in some cells of a decision's column.
-        self.decisions = tuple(name for name in tabled if job.catalogue.inputs[name].is_decision)
+        # The same for any choice of inputs that vary, so that small sweeps share a kernel.
         self.computed = job.formulas.computed_inputs
-        results = [column.name for column in columns if column.role == "result"]
-        outputs = outputs_for(
-            job, [*results, *self.decisions, *self.computed], job.checks, derivatives
-        )
-        self.kernel = Kernel(outputs, design.fixed, chunk_rows(design.rows, len(columns)))
+        decisions = [name for name in tabled if job.catalogue.inputs[name].is_decision]
+        wanted = list(dict.fromkeys([*job.columns, *decisions, *self.computed]))
+        # The default part_rows is in the run_id, and was set before there was a sample_id.
+        width = sum(not _is_sample_id(column) for column in columns)
+        function = outputs_for(job, wanted, job.checks, derivatives)
+        self.solver = Solver(job, design, function, chunk_rows(design.rows, width))
 
         self.keeps_rows = job.output.rows
-        self.part_rows = job.output.part_rows or _part_rows(design.rows, len(columns))
+        self.part_rows = job.output.part_rows or _part_rows(design.rows, width)
         parts = -(-design.rows // self.part_rows)
         if parts > MOST_PARTS:
             raise InputError(
@@ -69,48 +74,45 @@ class Sweep(RowWork):
     def row_bytes(self) -> float:
         return _row_bytes(self.design, self.columns)
 
+    @cached_property
+    def summaries(self) -> Summaries:
+        return Summaries(self.solver, self.columns)
+
     def compute(self, part: int, emit: Emit | None = None) -> Digest:
-        return merge(self._summarised(start, count, emit) for start, count in self._chunks(part))
+        totals = Totals(self.summaries)
+        for start, count in self._chunks(part):
+            chunk = self._chunk(start, count)
+            if emit:
+                emit(self._table(chunk))
+            totals.add(chunk)
+            del chunk  # so that the kernel can reuse its memory
+        return totals.digest()
 
     def rows_of(self, part: int) -> list[pa.Table]:
         """The part's rows alone, for a caller that keeps them and wants no summaries."""
-        return [self._chunk(start, count)[0] for start, count in self._chunks(part)]
+        return [self._table(self._chunk(start, count)) for start, count in self._chunks(part)]
 
     def finish(self, digest: Digest) -> Outcome:
-        return Outcome(self.summaries.tables(digest), status_counts(digest), [])
+        return Outcome(summary_tables(self.summaries, digest), status_counts(digest), [])
 
     def _chunks(self, part: int) -> list[tuple[int, int]]:
         first, end = part * self.part_rows, min((part + 1) * self.part_rows, self.rows)
-        step = self.kernel.rows
+        step = self.solver.chunk_rows
         return [(start, min(step, end - start)) for start in range(first, end, step)]
 
-    def _summarised(self, start: int, count: int, emit: Emit | None) -> Digest:
-        """Nothing of the chunk outlives this call, so the kernel can reuse its memory."""
-        rows, status, cells = self._chunk(start, count)
-        if emit:
-            emit(rows)
-        with np.errstate(over="ignore"):
-            return self.summaries.digest(start, status, cells)
-
-    def _chunk(self, start: int, count: int) -> tuple[pa.Table, np.ndarray, dict[str, Cells]]:
-        batch = self.design.batch(start, count)
-        decisions = {name: np.fmax(batch.inputs[name], OPTIMAL) for name in self.decisions}
-        outputs = self.kernel(batch.inputs | decisions, count)
-        status = outputs["status"]
+    def _chunk(self, start: int, count: int) -> Chunk:
+        design = self.design
+        batch = design.batch(start, count) if design.table or design.drawn else None
+        outputs = self.solver.rows(start, count, batch)
+        batch, status = batch or Batch({}, {}, None), outputs["status"]
         if batch.invalid is not None:
             status = np.where(batch.invalid, np.int8(Status.invalid_input), status)
         solved = status == Status.ok if status.any() else None
 
         cells: dict[str, Cells] = {}
-        arrays = {
-            "run_id": arrow.labels(np.zeros(count, np.int8), [self.run_id]),
-            "scenario_id": arrow.numbers(np.arange(start, start + count), "int64"),
-            "status": arrow.labels(status, list(Status.__members__)),
-            **batch.carried,
-        }
         for column in self.columns:
             name = column.name
-            if name in arrays:
+            if not is_summarised(column) or name in design.axes or name in design.fixed:
                 continue
             if column.role == "input":
                 cells[name] = self._input_cells(column, batch, outputs, solved)
@@ -118,9 +120,31 @@ class Sweep(RowWork):
                 cells[name] = _finite(outputs[name], solved)
             else:
                 cells[name] = Cells(outputs[name], solved)
-            arrays[name] = arrow.numbers(cells[name].values, column.type, cells[name].valid)
+        return Chunk(start, status, solved, cells, batch.carried)
+
+    def _table(self, chunk: Chunk) -> pa.Table:
+        design, start, count = self.design, chunk.start, len(chunk.status)
+        arrays = {
+            "run_id": arrow.labels(np.zeros(count, np.int8), [self.run_id]),
+            "scenario_id": arrow.numbers(np.arange(start, start + count), "int64"),
+            "status": arrow.labels(chunk.status, list(Status.__members__)),
+            **chunk.carried,
+        }
+        for column in self.columns:
+            name = column.name
+            if name in arrays:
+                continue
+            if _is_sample_id(column):
+                cells = Cells(design.sample_ids(start, count))
+            elif name in design.axes:
+                cells = Cells(design.axis(name, start, count))
+            elif name in design.fixed:
+                cells = Cells(np.full(count, design.fixed[name]))
+            else:
+                cells = chunk.cells[name]
+            arrays[name] = arrow.numbers(cells.values, column.type, cells.valid)
         names = [column.name for column in self.columns]
-        return pa.Table.from_arrays([arrays[name] for name in names], names), status, cells
+        return pa.Table.from_arrays([arrays[name] for name in names], names)
 
     def _input_cells(
         self,
@@ -130,18 +154,20 @@ class Sweep(RowWork):
         solved: np.ndarray | None,
     ) -> Cells:
         name = column.name
-        if name in self.fixed:
-            return Cells(np.full(len(outputs["status"]), self.fixed[name]))
         if name in self.computed:
             return _finite(outputs[name], None if batch.invalid is None else ~batch.invalid)
         values = batch.inputs[name]
         if batch.invalid is None:
             return Cells(values)
-        if name in self.decisions:
+        if name in self.solver.decisions:
             chosen = (values == LEFT_OPTIMAL) & (True if solved is None else solved)
             values = np.where(chosen, outputs[name], values)
         whole = (np.floor(values) == values) & (abs(values) <= LARGEST_WHOLE)
         return _finite(values, whole if column.type == "int64" else None)
+
+
+def _is_sample_id(column: Column) -> bool:
+    return column.role == "key" and column not in ROW_COLUMNS
 
 
 def _finite(values: np.ndarray, among: np.ndarray | None) -> Cells:
@@ -162,8 +188,15 @@ def _columns(job: Job, design: Design, derivatives: list[Column]) -> tuple[Colum
             *job.columns
         }:
             raise InputError(f"The function would give a second column named {name}. Rename it.")
+    keys = [column for column in ROW_COLUMNS if column.role == "key"]
+    if design.drawn and (design.table or design.axes):
+        name, taken = _SAMPLE_ID.name, [*carried, *inputs, *job.columns]
+        while name in taken:  # by a column of the user's own
+            name += "_drawn"
+        keys.append(_SAMPLE_ID._replace(name=name))
     return (
-        *ROW_COLUMNS,
+        *keys,
+        *(column for column in ROW_COLUMNS if column not in keys),
         *(
             Column(n, "carried", "from the scenario table", type=kind)
             for n, kind in carried.items()
@@ -180,7 +213,7 @@ def _row_bytes(design: Design, columns: tuple[Column, ...]) -> float:
     short = {name for name, axis in design.axes.items() if len(axis) <= _FEW_VALUES}
 
     def size(column: Column) -> float:
-        if column.name == "scenario_id":
+        if column.role == "key" and column.type == "int64":
             return 4
         repeats = column.type != "float64" or column.name in short or column.name in design.fixed
         return 0.4 if repeats and column.role != "carried" else 8

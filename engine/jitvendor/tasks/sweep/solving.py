@@ -1,0 +1,130 @@
+"""The kernel that suits a sweep's size and shape, behind one way of calling it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from jitvendor.analysis.function import FunctionOutputs
+from jitvendor.analysis.outputs import Outputs
+from jitvendor.config.job import Job
+from jitvendor.design.grid import Batch, Design
+from jitvendor.quantities import OPTIMAL
+from jitvendor.runner.compiling import sharing_of
+from jitvendor.runner.kernel import LEAST_CHUNK_ROWS, Kernel
+from jitvendor.runner.looping import MOST_BLOCK_ROWS
+from jitvendor.runner.nesting import levels_for
+from jitvendor.runner.program import Sharing
+
+Arrays = dict[str, np.ndarray]
+
+MOST_SMALL_CELLS = 2**23
+"""Up to this many rows times inputs, a kernel of its own would save less than it takes to load."""
+
+MOST_SMALL_INPUTS = 128
+"""A kernel in which more inputs than this vary is slow to compile."""
+
+LEAST_SHARING_ROWS = 2**22
+"""With fewer rows, finding out what they share takes longer than it saves."""
+
+
+class Solver:
+    """Which kernel it takes depends on the design alone, and never on how the run is cut up."""
+
+    def __init__(
+        self, job: Job, design: Design, function: Outputs | FunctionOutputs, chunk_rows: int
+    ) -> None:
+        self.design, self.chunk_rows = design, chunk_rows
+        decisions = [name for name in job.inputs if job.catalogue.inputs[name].is_decision]
+        # A table may say `optimal` in some cells of a decision's column.
+        self.decisions = [
+            name for name in decisions if design.table and name in design.table.ranges
+        ]
+        self._constants = {name: OPTIMAL for name in decisions if job.inputs[name] is None}
+        self._constants |= design.fixed
+        # A given decision's column is the input itself.
+        given = {*design.axes, *design.drawn, *design.fixed}
+        self.function = replace(
+            function, results=tuple(y for y in function.results if y not in given)
+        )
+
+        self._general = None
+        """A kernel in which every input varies, so that one compilation serves all small sweeps."""
+        inputs = len(job.inputs)
+        if (
+            isinstance(function, Outputs)
+            and not function.derivatives.of
+            and inputs <= MOST_SMALL_INPUTS
+        ):
+            self._general = Kernel(function, {}, LEAST_CHUNK_ROWS)
+        self._is_small = design.rows * inputs <= MOST_SMALL_CELLS
+
+    def rows(self, start: int, count: int, batch: Batch | None = None) -> Arrays:
+        """The outputs of a chunk. `batch` is the chunk's, if the caller has it anyway."""
+        if not self.kernel.levels:
+            return self.points((batch or self.design.batch(start, count)).inputs, count)
+        inner_rows = self.design.rows // self._outer.rows
+        first, skipped = divmod(start, inner_rows)
+        outer_rows = -(-(skipped + count) // inner_rows)
+        outputs = self.kernel(
+            self._settled(self._outer.batch(first, outer_rows).inputs), outer_rows
+        )
+        return {name: values[skipped : skipped + count] for name, values in outputs.items()}
+
+    def points(self, inputs: Mapping[str, np.ndarray], count: int) -> Arrays:
+        """The outputs at any values of the inputs that vary, however many."""
+        inputs, kernel = self._settled(inputs), self._flat
+        if self._general and (self._is_small or self.kernel.levels):
+            kernel = self._general
+            inputs = {x: np.full(count, value) for x, value in self._constants.items()} | inputs
+        if count <= kernel.rows:
+            return kernel(inputs, count)
+        outputs: Arrays = {}
+        for first in range(0, count, kernel.rows):
+            piece = slice(first, min(first + kernel.rows, count))
+            solved = kernel({x: values[piece] for x, values in inputs.items()}, piece.stop - first)
+            outputs = outputs or {y: np.empty(count, values.dtype) for y, values in solved.items()}
+            for name, values in solved.items():
+                outputs[name][piece] = values
+        return outputs
+
+    def repeats(self, output: str) -> int:
+        """An output is the same in each run of this many rows, counting from row 0."""
+        if not self._sharing:
+            return 1
+        design, causes = self.design, self._sharing.outputs[output]
+        return min((design.strides.get(x, design.grid_rows) for x in causes), default=design.rows)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """That of the run's own rows."""
+        if self._general and self._is_small:
+            return self._general
+        axes = {name: axis.values for name, axis in self.design.axes.items()}
+        most_rows = min(MOST_BLOCK_ROWS, self.chunk_rows // 8)
+        if not (self._sharing and (levels := levels_for(self._sharing, axes, most_rows))):
+            return self._flat
+        inner_rows = math.prod(len(next(iter(level.values()))) for level in levels)
+        # A chunk may start and end within an outer row.
+        return Kernel(self.function, self.design.fixed, self.chunk_rows // inner_rows + 2, levels)
+
+    @cached_property
+    def _flat(self) -> Kernel:
+        return Kernel(self.function, self.design.fixed, self.chunk_rows)
+
+    @cached_property
+    def _sharing(self) -> Sharing | None:
+        if self.design.rows < LEAST_SHARING_ROWS or not isinstance(self.function, Outputs):
+            return None
+        return sharing_of(
+            self.function.with_series(), tuple(self.design.fixed), self.design.varying
+        )
+
+    @cached_property
+    def _outer(self) -> Design:
+        return self.design.without([name for level in self.kernel.levels for name in level])
+
+    def _settled(self, inputs: Mapping[str, np.ndarray]) -> Arrays:
+        return {**inputs, **{name: np.fmax(inputs[name], OPTIMAL) for name in self.decisions}}
