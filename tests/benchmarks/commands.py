@@ -46,35 +46,31 @@ def only_writing(parts, folder):
 def profile(scratch):
     """Where a row's time goes: each line adds one step to the one before."""
     work, layout = kernels.sweep("checks=false"), Layout(scratch / "out")
-    parts, numbers = Parts(layout, work, layout.root, "snappy"), range(work.parts)
-
-    def stored():
-        shutil.rmtree(layout.root, ignore_errors=True)
-        layout.results.mkdir(parents=True)
-        layout.receipts.mkdir(parents=True)
-        return seconds(lambda: list(in_threads(parts.write, numbers)))
-
+    parts, numbers = Parts(layout, work, scratch, "snappy"), range(work.parts)
     steps = {
-        "the kernel": kernels.running(work.kernel, kernels.chunks(work)),
-        "with inputs, Arrow arrays and summaries": lambda: list(in_threads(work.compute, numbers)),
+        "the kernel": kernels.running(work.solver.kernel, kernels.chunks(work)),
+        "with inputs and summaries": lambda: list(in_threads(work.compute, numbers)),
     }
-    found = best_of(5, **timed(**steps), **{"with Parquet and checksums": stored})
+    written = {"with Parquet, checksums and receipts": lambda: kernels.stored(parts)}
+    found = best_of(5, **timed(**steps), **written)
     for step, taken in found.items():
         show(f"{step}, a row", f"{taken / ROWS * 1e9:.0f} ns")
     show("bytes a row", f"{sum(p.stat().st_size for p in layout.results.iterdir()) / ROWS:.0f}")
 
 
-def command_line(scratch):
+def whole_command(scratch):
     out = scratch / "out"
     script = [sys.executable, Path(__file__).with_name("numpy_model.py"), out / "plain.parquet"]
     whole = jitvendor(out, *overrides(), *BARE)
     whole()
     write = only_writing(sorted(out.glob("results/*")), out)
     found = best_of(
-        5,
+        4,
         whole=whole,
         small=jitvendor(out, *overrides(10), *BARE),
         write=write,
+    ) | best_of(
+        2,
         script=lambda: command(script, out),
         cold=jitvendor(out, *overrides(), *BARE, JITVENDOR_CACHE="off"),
     )
@@ -89,15 +85,44 @@ def command_line(scratch):
     at_least(
         "whole command against the plain script",
         found["script"].seconds / found["whole"].seconds,
-        5,
+        6,
     )
     at_most("peak memory, all columns", found["cold"].peak_gb, 1.5, " GB")
+
+
+def without_rows(scratch):
+    out, bare = scratch / "out", (*BARE, "output.rows=false")
+    work = kernels.sweep("checks=false")
+    found = best_of(
+        4,
+        few=jitvendor(out, *overrides(), *bare),
+        many=jitvendor(out, *overrides(1100), *bare),
+        **timed(kernel=kernels.running(work.solver.kernel, kernels.chunks(work))),
+    )
+    further = (found["many"].seconds - found["few"].seconds) / (10 * ROWS)
+    show("10 million rows, summaries only", f"{found['few'].seconds:.2f} s")
+    show("each further row", f"{further * 1e9:.1f} ns")
+    show("the kernel, a row", f"{found['kernel'] / ROWS * 1e9:.1f} ns")
+    at_most("each further row against the kernel", further / (found["kernel"] / ROWS), 1.4)
+
+
+def first_answer(scratch):
+    """A small sweep over inputs that no earlier run varied, and then the same again."""
+    out, cache = scratch / "out", {"JITVENDOR_CACHE": str(scratch / "first_cache")}
+    show("one scenario with an empty cache", f"{jitvendor(out, **cache)().seconds:.2f} s")
+    firsts, repeats = [], []
+    for name in ("theta", "l2", "demand_sd", "unit_cost", "rework_cost", "shift_rate"):
+        run = jitvendor(out, f"params.{name}=[0.01,0.1]", "materials.m1.price=[3,4]", **cache)
+        firsts.append(run().seconds)
+        repeats.append(run().seconds)
+    show("a small sweep over new inputs", f"{min(firsts):.2f} s")
+    at_most("against its repeat", min(firsts) / min(repeats), 1.15)
 
 
 def extras(scratch):
     out = scratch / "out"
     found = best_of(
-        6,
+        3,
         imports=lambda: command([sys.executable, "-c", "import jax, hydra, pyarrow.parquet"]),
         one=jitvendor(out),
         bare=jitvendor(out, *overrides(), "output.report=false"),

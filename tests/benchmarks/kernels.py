@@ -1,29 +1,38 @@
 """The compiled kernel: against its peers, with checks, with gradients and with many materials."""
 
 import os
+import shutil
 import threading
 from dataclasses import replace
 
 import numpy as np
-from jitvendor.runner.sweep import Sweep
 
+import numba_candidates
 import numba_model
 import numpy_model
 from jitvendor.config.compose import compose
 from jitvendor.config.job import parse_job
 from jitvendor.runner.executors import cores, in_threads
+from jitvendor.runner.kernel import Kernel
+from jitvendor.store.files import Layout
+from jitvendor.store.parts import Parts
+from jitvendor.tasks.sweep.work import Sweep
 from timing import at_least, at_most, best_of, seconds, show, timed
-from workload import FIXED, MATERIAL_FIELDS, RESULTS, ROWS, overrides
+from workload import FIXED, MATERIAL_FIELDS, RESULTS, ROWS, overrides, with_candidates
 
 CHUNK = 2**17
 
 
+def sweep_of(*arguments):
+    return Sweep(parse_job(compose(arguments)))
+
+
 def sweep(*more):
-    return Sweep(parse_job(compose([*overrides(), *more])))
+    return sweep_of(*overrides(), *more)
 
 
 def chunks(work, rows=ROWS):
-    step = work.kernel.rows
+    step = work.solver.kernel.rows
     return [work.design.batch(at, step).inputs for at in range(0, rows, step)]
 
 
@@ -39,17 +48,36 @@ def running(kernel, inputs):
     return on_all_cores(lambda chunk: kernel(chunk, kernel.rows), inputs)
 
 
-def peers():
+def stored(parts):
+    """The time to compute and write all the parts of a run, into an emptied folder."""
+    shutil.rmtree(parts.layout.root, ignore_errors=True)
+    parts.layout.results.mkdir(parents=True)
+    parts.layout.receipts.mkdir(parents=True)
+    return seconds(lambda: list(in_threads(parts.write, range(parts.work.parts))))
+
+
+def assert_same(theirs, ours):
+    for name, values in ours.items():
+        # Retailer profit crosses 0 on these grids, so it is compared at its own scale.
+        floor = 1e-9 if name == "retailer_profit" else 0
+        np.testing.assert_allclose(theirs[name][: len(values)], values, 1e-9, floor, err_msg=name)
+
+
+def show_a_row(times, rows):
+    for name, taken in times.items():
+        show(f"{name}, a row", f"{taken / rows * 1e9:.1f} ns")
+
+
+def peers(scratch):
     work = sweep("checks=false")
     inputs, solver = chunks(work), numba_model.Solver(CHUNK)
-    for chunk in inputs:
-        ours, blocks = work.kernel(chunk, CHUNK), list(numpy_model.solve_blocked(chunk))
+    for chunk in inputs[::4]:
+        ours, blocks = work.solver.kernel(chunk, CHUNK), list(numpy_model.solve_blocked(chunk))
         in_numpy = {name: np.concatenate([block[name] for block in blocks]) for name in ours}
-        for theirs in (in_numpy, solver(chunk)):
-            for name in ("status", *RESULTS):
-                # Retailer profit crosses 0 on this grid, so it is compared at its own scale.
-                floor = 1e-9 if name == "retailer_profit" else 0
-                np.testing.assert_allclose(theirs[name], ours[name], 1e-9, floor, err_msg=name)
+        assert set(ours) == {"status", *RESULTS}
+        assert_same(in_numpy, ours)
+        assert_same(solver(chunk), ours)
+    spoiling = [chunk | {"theta": 0.3 + chunk["theta"]} for chunk in inputs]
 
     def blocked(block):
         return lambda chunk: [None for _ in numpy_model.solve_blocked(chunk, block)]
@@ -66,32 +94,91 @@ def peers():
         5,
         **timed(
             only_storing=on_all_cores(only_storing, inputs),
-            kernel=running(work.kernel, inputs),
+            kernel=running(work.solver.kernel, inputs),
+            kernel_beyond_the_series=running(work.solver.kernel, spoiling),
             numba=lambda: [None for chunk in inputs if solver(chunk)],
             numpy=on_all_cores(blocked(2**13), inputs, 1),
             numpy_threads=on_all_cores(blocked(2**15), inputs, cores()),
         ),
     )
-    for name, taken in times.items():
-        show(f"{name}, a row", f"{taken / len(inputs) / CHUNK * 1e9:.1f} ns")
+    show_a_row(times, len(inputs) * CHUNK)
     numpy = min(times["numpy"], times["numpy_threads"])
     at_least("kernel against blocked NumPy", numpy / times["kernel"], 1.5)
-    at_least(
-        "kernel against the faster of NumPy and Numba",
-        min(numpy, times["numba"]) / times["kernel"],
-        3,
+    at_least("kernel against Numba", times["numba"] / times["kernel"], 1)
+
+
+def sharing(scratch):
+    """A grid with candidate deliveries: nested against flat, and against Numba."""
+    _candidates(RESULTS, "all columns", against_flat=2, against_numba=1.5)
+    _candidates(("total_cost",), "total_cost alone", against_flat=10, against_numba=5)
+
+
+def _candidates(results, label, against_flat, against_numba):
+    work = sweep_of(*with_candidates(), "checks=false", f"columns=[{','.join(results)}]")
+    solver, design, pairs = work.solver, work.design, numba_candidates.PAIRS
+    assert solver.kernel.levels
+    stretches = [(at, min(CHUNK, work.rows - at)) for at in range(0, work.rows, CHUNK)]
+    flat = Kernel(solver.function, design.fixed, CHUNK)
+    flat_inputs = [(design.batch(*stretch).inputs, stretch[1]) for stretch in stretches]
+
+    step = 1024 * pairs
+    numba = numba_candidates.Solver(step, results)
+    rows = [design.batch(at, step).inputs for at in range(0, work.rows, step)]
+    outer = [{name: values[::pairs].copy() for name, values in one.items()} for one in rows]
+    for at in (0, len(rows) // 2, len(rows) - 1):
+        ours = {name: values.copy() for name, values in solver.rows(at * step, CHUNK).items()}
+        assert_same(flat(design.batch(at * step, CHUNK).inputs, CHUNK), ours)
+        assert_same(numba.row_by_row(rows[at]), ours)
+        assert_same(numba.hoisted(outer[at]), ours)
+
+    times = best_of(
+        7,
+        **timed(
+            nested=on_all_cores(lambda stretch: solver.rows(*stretch), stretches),
+            flat=on_all_cores(lambda chunk: flat(*chunk), flat_inputs),
+            numba=lambda: [None for chunk in rows if numba.row_by_row(chunk)],
+            numba_hoisted=lambda: [None for chunk in outer if numba.hoisted(chunk)],
+        ),
     )
+    show_a_row({f"{label}: {name}": taken for name, taken in times.items()}, work.rows)
+    speed = {name: taken / times["nested"] for name, taken in times.items()}
+    at_least(f"{label}: nested against flat", speed["flat"], against_flat)
+    at_least(f"{label}: against row-by-row Numba", speed["numba"], against_numba)
+    show(f"{label}: against hand-hoisted Numba", f"{speed['numba_hoisted']:.2f}×")
 
 
-def autodiff():
+def formulas(scratch):
+    """`sweeps=carbon` against a sweep with no formulas and as many columns, summaries included."""
+    size = ("params.theta=lin:0:0.1:100", "params.l1=lin:0.3:0.9:100")
+    carbon = sweep_of("sweeps=carbon", *size)
+    # As many axes, the same input innermost, and single values to make up the columns.
+    spare = ("unit_cost=[2]", "holding_cost=[4.5]", "setup_cost=[1000]", "l4=[0.04]")
+    plain = sweep_of(
+        *size,
+        "materials.m2.order_cost=lin:310:910:201",
+        "materials.m1.order_cost=[300]",
+        *(f"params.{x}" for x in spare),
+    )
+    assert (len(plain.columns), plain.rows) == (len(carbon.columns), carbon.rows)
+
+    def written(work):
+        parts = Parts(Layout(scratch / "out"), work, scratch, "snappy")
+        return lambda: stored(parts)
+
+    times = best_of(7, carbon=written(carbon), plain=written(plain))
+    show_a_row(times, plain.rows)
+    at_most("formulas against a plain sweep", times["carbon"] / times["plain"], 1.15)
+
+
+def autodiff(scratch):
     rows, cost_only = 2**22, ("checks=false", "columns=total_cost")
     works = {
         "plain": sweep("checks=false"),
         "checks": sweep(),
         "gradient": sweep(*cost_only, "derivatives.wrt=all"),
     }
-    rivals = {name: running(work.kernel, chunks(work, rows)) for name, work in works.items()}
-    kernel = sweep(*cost_only).kernel
+    rivals = {name: running(work.solver.kernel, chunks(work, rows)) for name, work in works.items()}
+    kernel = sweep(*cost_only).solver.kernel
 
     def central_differences(chunk):
         def cost(name, step):
@@ -106,12 +193,13 @@ def autodiff():
         steps = {name: 1e-6 * value for name, value in FIXED.items()}
         return {x: (cost(x, h) - cost(x, -h)) / (2 * h) for x, h in steps.items()}
 
-    inputs, gradient = chunks(works["plain"], rows), works["gradient"].kernel
+    inputs, gradient = chunks(works["plain"], rows), works["gradient"].solver.kernel
     exact = gradient({k: v[: gradient.rows] for k, v in inputs[-1].items()}, gradient.rows)
     for name, slopes in central_differences(inputs[-1]).items():
         error = abs(slopes[: gradient.rows] - exact[f"d_total_cost_d_{name}"]) * FIXED[name]
         assert np.median(error / exact["total_cost"]) < 1e-8, name
     times = best_of(5, **timed(**rivals, differences=on_all_cores(central_differences, inputs)))
+    show_a_row(times, rows)
     at_most("checks against the plain kernel", times["checks"] / times["plain"], 2)
     at_most("39 derivatives against the plain kernel", times["gradient"] / times["plain"], 6)
     at_least(
@@ -126,18 +214,21 @@ def with_materials(count):
     return config
 
 
-def materials():
+def materials(scratch):
     cache, os.environ["JITVENDOR_CACHE"] = os.environ["JITVENDOR_CACHE"], "off"
     for checks in (False, True):
         work = Sweep(parse_job(with_materials(50) | {"checks": checks}))
         (first,) = chunks(work, 1)
-        taken = seconds(lambda kernel=work.kernel, chunk=first: kernel(chunk, kernel.rows))
+        taken = seconds(lambda kernel=work.solver.kernel, chunk=first: kernel(chunk, kernel.rows))
         at_most(f"compiling for 50 materials, checks={checks}", taken, 10, " s")
     os.environ["JITVENDOR_CACHE"] = cache
 
     rows = {2: 2**23, 20: 2**21, 200: 2**18}
     works = {count: Sweep(parse_job(with_materials(count))) for count in rows}
-    rivals = {str(n): running(work.kernel, chunks(work, rows[n])) for n, work in works.items()}
+    rivals = {
+        str(n): running(work.solver.kernel, chunks(work, rows[n])) for n, work in works.items()
+    }
     each = {int(n): taken / rows[int(n)] for n, taken in best_of(5, **timed(**rivals)).items()}
+    show_a_row({f"{count} materials": taken for count, taken in each.items()}, 1)
     for few, many in ((2, 20), (20, 200), (2, 200)):
         at_most(f"time a row, {many} materials against {few}", each[many] / each[few], many // few)

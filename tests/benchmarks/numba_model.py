@@ -41,7 +41,7 @@ def e2(z, out):
 
 
 @numba.njit(**FAST)
-def supply(material, defect_cost, order_stage, scratch, sums, outputs):
+def supply(material, defect_cost, order_stage, scratch, sums, outputs, given):
     cost, handling, price, holding, usage, lead, gain = material
     time, units, decay, defects, kept, unbounded = order_stage
     net, waiting, p, z, z_next, shape, shape_next = scratch
@@ -63,16 +63,23 @@ def supply(material, defect_cost, order_stage, scratch, sums, outputs):
             for _ in range(6):
                 root -= (root - 1 + (1 - p[i] * p[i] / 2) * math.exp(-root)) / root
             real[i] = decay[i] / root
-    for i in range(BLOCK):
-        count[i] = n = max(np.floor(real[i]), 1.0)
-        z[i], z_next[i] = decay[i] / n, decay[i] / (n + 1)
-    e2(z, shape)
-    e2(z_next, shape_next)
-    for i in range(BLOCK):
-        n = count[i]
-        up = net[i] * n * (n + 1) < waiting[i] * ((n + 1) * shape[i] - n * shape_next[i])
-        count[i] = n + up
-        shape[i] = (shape_next[i] if up else shape[i]) / (n + up)
+    if given is None:
+        for i in range(BLOCK):
+            count[i] = n = max(np.floor(real[i]), 1.0)
+            z[i], z_next[i] = decay[i] / n, decay[i] / (n + 1)
+        e2(z, shape)
+        e2(z_next, shape_next)
+        for i in range(BLOCK):
+            n = count[i]
+            up = net[i] * n * (n + 1) < waiting[i] * ((n + 1) * shape[i] - n * shape_next[i])
+            count[i] = n + up
+            shape[i] = (shape_next[i] if up else shape[i]) / (n + up)
+    else:
+        for i in range(BLOCK):
+            count[i], z[i] = given[i], decay[i] / given[i]
+        e2(z, shape)
+        for i in range(BLOCK):
+            shape[i] /= count[i]
     for i in range(BLOCK):
         z[i] = bought = usage * units[i] * (1 + decay[i] * shape[i])
         batch[i] = bought / count[i]
@@ -86,25 +93,15 @@ def supply(material, defect_cost, order_stage, scratch, sums, outputs):
         held[i] += holding * usage * units[i] * time[i] * shape[i]
     for i in range(BLOCK):
         kept[i] -= gain * (count[i] - 1)
-        unbounded[i] += net[i] <= 0
+        unbounded[i] += given is None and net[i] <= 0
 
 
-@numba.njit(**FAST)
-def solve_block(case, supplies, theta, l1, l2, l3, out, status, work):
-    l4, l5, mean, sd, rate, setup, unit, hold, shift, defect_in, defect_out = case[4:15]
-    rework, warranty, period, rate_good, shape_good, rate_bad, shape_bad, target = case[15:23]
-    good = (rate_good * period) ** shape_good
-    extra = (rate_bad * period) ** shape_bad - good
-    order, time, total, price, profit = out[0], out[1], out[2], out[3], out[4]
-    margin, fault, units, decay, defects, kept = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-    )
-    unbounded, z, shape, load, far = work[6], work[7], work[8], work[9], False
+@numba.njit(inline="always", **FAST)
+def order_and_run(case, theta, l1, l2, l3, order, time, work):
+    l4, l5, mean, sd, rate = case[4:9]
+    shift, defect_in, defect_out = case[12:15]
+    margin, fault, units, decay, defects = work[0], work[1], work[2], work[3], work[4]
+    z, shape, load, far = work[7], work[8], work[9], False
     for i in range(BLOCK):
         sold = 1 / (1 - theta[i])
         surcharge = (theta[i] + l4 + l5) * sold
@@ -126,6 +123,26 @@ def solve_block(case, supplies, theta, l1, l2, l3, out, status, work):
     e2(z, shape)
     for i in range(BLOCK):
         defects[i] = units[i] * (defect_in - (defect_out - defect_in) * z[i] * shape[i])
+
+
+@numba.njit(**FAST)
+def solve_block(case, supplies, theta, l1, l2, l3, out, status, work, given):
+    """`given` is None, or each material's deliveries."""
+    setup, unit, hold = case[9:12]
+    rework, warranty, period, rate_good, shape_good, rate_bad, shape_bad, target = case[15:23]
+    good = (rate_good * period) ** shape_good
+    extra = (rate_bad * period) ** shape_bad - good
+    order, time, total, price, profit = out[0], out[1], out[2], out[3], out[4]
+    margin, fault, units, decay, defects, kept = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+    )
+    unbounded, z, shape, load = work[6], work[7], work[8], work[9]
+    order_and_run(case, theta, l1, l2, l3, order, time, work)
     kept[:], unbounded[:] = 1.0, 0.0
     sums = out[11], out[12], out[13], out[14], out[15], out[16]
     for term in sums:
@@ -134,7 +151,10 @@ def solve_block(case, supplies, theta, l1, l2, l3, out, status, work):
     scratch = work[10], work[11], work[12], z, work[13], shape, work[14]
     for m in range(len(supplies)):
         own = out[17 + 3 * m], out[18 + 3 * m], out[19 + 3 * m]
-        supply(supplies[m], rework + warranty * extra, stage, scratch, sums, own)
+        if given is None:
+            supply(supplies[m], rework + warranty * extra, stage, scratch, sums, own, None)
+        else:
+            supply(supplies[m], rework + warranty * extra, stage, scratch, sums, own, given[m])
     for i in range(BLOCK):
         z[i] = -decay[i]
     e2(z, shape)
@@ -174,7 +194,16 @@ def solve_into(case, supplies, theta, l1, l2, l3, out, status):
         for at in range(task * TASK, min((task + 1) * TASK, len(theta)), BLOCK):
             rows = slice(at, at + BLOCK)
             solve_block(
-                case, supplies, theta[rows], l1[rows], l2[rows], l3[rows], block, status[rows], work
+                case,
+                supplies,
+                theta[rows],
+                l1[rows],
+                l2[rows],
+                l3[rows],
+                block,
+                status[rows],
+                work,
+                None,
             )
             for column in range(len(out)):
                 source, target = block[column], out[column, rows]

@@ -1,32 +1,39 @@
-"""Every figure in docs/performance.md: `python tests/benchmarks/run.py [NAME ...]`.
+"""Every figure in docs/performance.md: `python tests/benchmarks/run.py [GROUP ...]`.
 
-It needs about 15 GB of disk in the temporary folder, and 8 GB of memory for the plain script.
+A group is any public function in this folder whose one parameter is `scratch`, a folder for its
+files. Together they need about 15 GB of disk there, and 8 GB of memory for the plain script.
 """
 
+import importlib
+import inspect
 import os
 import sys
 import tempfile
 from pathlib import Path
 
-import commands
-import kernels
-import studies
+from timing import seconds
 
-BENCHMARKS = {
-    "peers": lambda scratch: kernels.peers(),
-    "autodiff": lambda scratch: kernels.autodiff(),
-    "materials": lambda scratch: kernels.materials(),
-    "command": commands.command_line,
-    "profile": commands.profile,
-    "extras": commands.extras,
-    "sobol": studies.sobol,
-    "table": commands.big_table,
-    "billion": commands.billion,
-}
+
+def groups():
+    files = sorted(Path(__file__).parent.glob("[a-z]*.py"))
+    modules = [importlib.import_module(file.stem) for file in files if file.stem != "run"]
+    return {
+        name: function
+        for module in modules
+        for name, function in vars(module).items()
+        if inspect.isfunction(function)
+        and not name.startswith("_")
+        and list(inspect.signature(function).parameters) == ["scratch"]
+    }
+
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.environ["JITVENDOR_CACHE"] = str(Path(folder, "cache"))
-        for name in sys.argv[1:] or BENCHMARKS:
+        known = groups()
+        if unknown := set(sys.argv[1:]) - set(known):
+            sys.exit(f"No group is named {', '.join(unknown)}. There are: {', '.join(known)}.")
+        for name in sys.argv[1:] or known:
             print(f"\n{name}")
-            BENCHMARKS[name](Path(folder))
+            taken = seconds(lambda name=name: known[name](Path(folder)))
+            print(f"({taken:.0f} s)")

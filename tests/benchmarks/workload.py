@@ -5,6 +5,10 @@ import numpy as np
 AXES = {"theta": (0, 0.1, 100), "l1": (0.3, 0.9, 50), "l2": (0.2, 0.9, 50), "l3": (0.2, 0.9, 40)}
 ROWS = 10**7
 
+# Crossed with so many candidate deliveries of each material, these give 10.3 million rows.
+OUTER_AXES = {"theta": (0, 0.1, 70), "l1": (0.3, 0.9, 32), "l3": (0.2, 0.9, 32)}
+CANDIDATES = 12
+
 PARAMS = {
     "theta": 0.01, "l1": 0.64, "l2": 0.6, "l3": 0.58, "l4": 0.04, "l5": 0.05,
     "demand_mean": 800.0, "demand_sd": 70.0, "production_rate": 1200.0, "setup_cost": 1000.0,
@@ -37,6 +41,11 @@ RESULTS = (
 def overrides(theta_values=100):
     counts = {name: count for name, (_, _, count) in AXES.items()} | {"theta": theta_values}
     return [f"params.{name}=lin:{a}:{b}:{counts[name]}" for name, (a, b, _) in AXES.items()]
+
+
+def with_candidates():
+    axes = [f"params.{name}=lin:{a}:{b}:{count}" for name, (a, b, count) in OUTER_AXES.items()]
+    return [*axes, *(f"materials.{m}.deliveries=int:1:{CANDIDATES}" for m in MATERIALS)]
 
 
 def grid():
