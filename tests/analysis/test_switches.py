@@ -72,3 +72,8 @@ def test_a_range_with_no_solution_at_all(cli):
 def test_it_stops_past_ten_thousand_switches():
     with pytest.raises(jitvendor.InputError, match="more than 10,000 switches"):
         jitvendor.switches("example2", {"m1_order_cost": [1e-6, 300], "m1_jit_gain": 0})
+
+
+def test_a_material_is_first_bought_where_its_usage_leaves_zero():
+    first = jitvendor.switches("example2", {"m2_usage": [0, 3]}).iloc[0]
+    assert (first["at"], first.deliveries_before, first.deliveries_after) == (0, 0, 1)

@@ -14,6 +14,7 @@ import numpy as np
 from jitvendor.analysis.derivatives import Named
 from jitvendor.model.functions import BEYOND_SERIES
 from jitvendor.runner.compiling import compiled_for
+from jitvendor.runner.executors import stop_if_asked
 from jitvendor.runner.looping import REALS, Compiled, Level, Request
 
 LEAST_CHUNK_ROWS = 2**10
@@ -59,6 +60,7 @@ class Kernel:
 
         Their memory serves this thread's next call, unless the caller still holds them.
         """
+        stop_if_asked()
         device = _device()
         with jax.enable_x64(), jax.default_device(device):
             return _on_device(self, tuple(sorted(varying)), device)(varying, count)

@@ -7,12 +7,12 @@ import numpy as np
 from jitvendor.analysis.digest import Digest
 from jitvendor.analysis.outputs import Outputs
 from jitvendor.config.job import Job
-from jitvendor.config.values import Axis
-from jitvendor.errors import InputError, listing
+from jitvendor.errors import InputError
 from jitvendor.quantities import Status
 from jitvendor.runner.kernel import Kernel
 from jitvendor.runner.schemas import as_table, schema
 from jitvendor.runner.work import Outcome
+from jitvendor.tasks.ranged import ranged_input
 from jitvendor.tasks.sweep.work import Sweep
 from jitvendor.tasks.switches.search import Leads, Probe, Switch, find_switches
 
@@ -34,7 +34,7 @@ class Switches(Sweep):
 
 
 def locate_switches(job: Job) -> Outcome:
-    name, low, high = _range(job)
+    name, low, high = ranged_input(job, "params.theta=lin:0:0.1:101")
     materials = job.optimised_materials
     if not materials:
         raise InputError("task=switches needs a material whose deliveries are optimal. Set one so.")
@@ -61,18 +61,6 @@ def locate_switches(job: Job) -> Outcome:
         if status
     ]
     return Outcome({"switches": as_table(SWITCHES_TABLE, rows)}, {}, notes)
-
-
-def _range(job: Job) -> tuple[str, float, float]:
-    for name, varied in job.varied.items():
-        is_real = not job.catalogue.inputs[name].is_whole
-        if len(job.varied) == 1 and isinstance(varied, Axis) and is_real and np.ptp(varied.values):
-            return name, float(varied.values.min()), float(varied.values.max())
-    found = listing(f"{name} ({varied.describe()})" for name, varied in job.varied.items())
-    raise InputError(
-        "task=switches takes exactly one real input with a list or a range, not a distribution. "
-        f"What varies here: {found or 'nothing'}. Try params.theta=lin:0:0.1:101."
-    )
 
 
 def _rows(name: str, materials: list[str], switch: Switch) -> list[dict[str, Any]]:
