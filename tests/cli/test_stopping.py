@@ -1,0 +1,110 @@
+"""A command or a job that is stopped from outside: a short message, and the way to resume."""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+from hydra._internal.core_plugins.basic_launcher import BasicLauncher
+from submitit.core.utils import UncompletedJobError
+
+from jitvendor.cli.job import Invocation
+from support import JITVENDOR, is_complete, names_in
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+LONG = ("scenarios=table.csv", "params.l1=lin:0.3:0.9:20000", "output.part_rows=100")
+QUICK = ("columns=[total_cost]", "checks=false", "output.report=false")
+JOBLIB = ("-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "output.dir=run")
+
+
+@pytest.fixture
+def started():
+    """Starts the command, and waits until it has written a part. Its temporary folder is tmp/."""
+    Path("table.csv").write_text("l2\n0.2\n0.3\n")
+    Path("tmp").mkdir()
+    processes = []
+
+    def start(*arguments):
+        process = subprocess.Popen(
+            [*JITVENDOR, *LONG, *QUICK, *arguments],
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"TMPDIR": str(Path("tmp").resolve())},
+            start_new_session=True,
+        )
+        processes.append(process)
+        while not any(Path().glob("**/results/*.parquet")):
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.01)
+        return process
+
+    yield start
+    for process in processes:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def last_words(process):
+    err = process.communicate(timeout=120)[1]
+    assert process.returncode == 1 and "Traceback" not in err and len(err) < 700, err
+    assert not list(Path().glob("**/.jitvendor/shard-*/")) and not names_in("tmp")
+    return err
+
+
+def worker_of(process):
+    workers = psutil.Process(process.pid).children(recursive=True)
+    return next(one for one in workers if any(".lock" in file.path for file in one.open_files()))
+
+
+@pytest.mark.parametrize("flags", [(), JOBLIB], ids=["alone", "joblib"])
+def test_sigterm_is_like_ctrl_c(started, cli, flags):
+    process = started(*flags)
+    process.terminate()
+    process.terminate()
+    err = last_words(process)
+    (manifest,) = Path().glob("**/manifest.json")
+    assert err.startswith("Interrupted.") and not is_complete(manifest.parent)
+    cli(*(word for word in shlex.split(err.splitlines()[-1])[1:] if "launcher" not in word))
+    assert is_complete(manifest.parent)
+
+
+def test_a_joblib_worker_dies(started):
+    process = started(*JOBLIB)
+    worker_of(process).kill()
+    err = last_words(process)
+    assert "A joblib worker died" in err and "To resume" in err
+
+
+@pytest.mark.parametrize("where", [(BasicLauncher, "launch"), (Invocation, "run")])
+def test_a_submitit_job_is_killed_or_times_out(cli, monkeypatch, where):
+    """A kill is raised by the launcher, and a timeout inside the job."""
+
+    def lose(*_, **__):
+        raise UncompletedJobError("Job 1 (task: 0) has not produced any output\nTraceback ...")
+
+    monkeypatch.setattr(*where, lose)
+    err = cli("-m", "seed=1,2", status=1).err
+    assert "Jobs #0 (seed=1), #1 (seed=2): The launcher lost a job" in err
+    assert "To resume: jitvendor -m seed=1,2 output.dir=" in err and "Traceback" not in err
+
+
+def test_a_signal_that_python_drops_in_a_finaliser_still_stops_the_command(cli, monkeypatch):
+    class Finalised:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    def run(*_):
+        Finalised()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr(Invocation, "run", run)
+    assert cli(status=1).err.startswith("Interrupted.")
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
