@@ -66,7 +66,8 @@ output:
   csv: false
   latex: false
 
-# A run's folder is output.dir. Hydra's own folder holds only what a launcher logs.
+# With these values Hydra's folders hold only what a launcher logs. Set run.dir or sweep.dir to
+# another, and results go there unless output.dir is given.
 hydra:
   output_subdir: null
   run:

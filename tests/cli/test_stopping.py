@@ -11,7 +11,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from hydra._internal.core_plugins.basic_launcher import BasicLauncher
 from submitit.core.utils import UncompletedJobError
 
 from jitvendor.cli.job import Invocation
@@ -19,7 +18,7 @@ from support import JITVENDOR, is_complete, names_in
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
-LONG = ("scenarios=table.csv", "params.l1=lin:0.3:0.9:20000", "output.part_rows=100")
+LONG = ("scenarios=table.csv", "params.l1=lin:0.3:0.9:10000", "output.part_rows=100")
 QUICK = ("columns=[total_cost]", "checks=false", "output.report=false")
 JOBLIB = ("-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "output.dir=run")
 
@@ -31,9 +30,9 @@ def started():
     Path("tmp").mkdir()
     processes = []
 
-    def start(*arguments):
+    def start(*arguments, program=JITVENDOR):
         process = subprocess.Popen(
-            [*JITVENDOR, *LONG, *QUICK, *arguments],
+            [*program, *LONG, *QUICK, *arguments],
             stderr=subprocess.PIPE,
             text=True,
             env=os.environ | {"TMPDIR": str(Path("tmp").resolve())},
@@ -60,7 +59,7 @@ def last_words(process):
 
 def worker_of(process):
     workers = psutil.Process(process.pid).children(recursive=True)
-    return next(one for one in workers if any(".lock" in file.path for file in one.open_files()))
+    return next(one for one in workers if any("shard-" in f.path for f in one.open_files()))
 
 
 @pytest.mark.parametrize("flags", [(), JOBLIB], ids=["alone", "joblib"])
@@ -82,14 +81,26 @@ def test_a_joblib_worker_dies(started):
     assert "A joblib worker died" in err and "To resume" in err
 
 
-@pytest.mark.parametrize("where", [(BasicLauncher, "launch"), (Invocation, "run")])
-def test_a_submitit_job_is_killed_or_times_out(cli, monkeypatch, where):
-    """A kill is raised by the launcher, and a timeout inside the job."""
+def test_a_submitit_job_is_killed(started):
+    # Otherwise submitit waits 15 s for the result to show on a slow disk.
+    hurried = (
+        "import runpy, submitit; submitit.Job._results_timeout_s = 0; "
+        "runpy.run_module('jitvendor', run_name='__main__')"
+    )
+    process = started(
+        "-m", "hydra/launcher=submitit_local", program=[sys.executable, "-c", hurried]
+    )
+    worker_of(process).kill()
+    err = last_words(process)
+    assert "The launcher lost a job" in err and "To resume" in err
 
-    def lose(*_, **__):
-        raise UncompletedJobError("Job 1 (task: 0) has not produced any output\nTraceback ...")
 
-    monkeypatch.setattr(*where, lose)
+def test_a_submitit_job_times_out(cli, monkeypatch):
+    def time_out(*_):
+        """As submitit's signal handler does, inside the job."""
+        raise UncompletedJobError("Job not requeued because: timed-out too many times.")
+
+    monkeypatch.setattr(Invocation, "run", time_out)
     err = cli("-m", "seed=1,2", status=1).err
     assert "Jobs #0 (seed=1), #1 (seed=2): The launcher lost a job" in err
     assert "To resume: jitvendor -m seed=1,2 output.dir=" in err and "Traceback" not in err

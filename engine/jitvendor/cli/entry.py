@@ -57,6 +57,7 @@ def run_command(arguments: Sequence[str]) -> int:
         return 1
     except (KeyboardInterrupt, RunError, OSError) as error:
         cause = "Interrupted." if isinstance(error, KeyboardInterrupt) else f"error: {error}"
+        cause = " ".join([cause, *getattr(error, "__notes__", ())])
         mend = f"The finished parts are kept. To resume:\n  {invocation.resume_command()}"
         print(f"{cause}\n{mend}", file=sys.stderr)
         return 1

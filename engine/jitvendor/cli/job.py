@@ -3,9 +3,8 @@
 import contextlib
 import re
 import shlex
-import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from jitvendor.cli import collector
+from jitvendor.cli.leftovers import temporary_files_in
 from jitvendor.config.compose import hydra_errors
 from jitvendor.config.job import Job, parse_job
 from jitvendor.config.layers import case_name, case_values, layers_of, notes_on
@@ -40,7 +40,7 @@ class Invocation:
     start_folder: Path = field(default_factory=Path.cwd)
     folder_overrides: Sequence[str] = ()
     """What leads the same command to the same folders."""
-    temporary_folder: str | None = None
+    temporary_folder: Path | None = None
     """Where jobs that may be killed keep their temporary files, for the command to remove."""
 
     def resume_command(self) -> str:
@@ -78,7 +78,8 @@ class Invocation:
         # JAX comes in only now, so that bad input is refused at once.
         task = task_named(job.task)
         collector.resume()
-        with self._where_it_was_typed():
+        # Paths mean the same under hydra.job.chdir, and in a launcher's process.
+        with contextlib.chdir(self.start_folder), temporary_files_in(self.temporary_folder):
             run = task.run(job, root, command)
             print(task.summary(run, time.perf_counter() - started), flush=True)
 
@@ -92,13 +93,3 @@ class Invocation:
         except (InputError, RunError, OSError) as error:
             return error
         return None
-
-    @contextlib.contextmanager
-    def _where_it_was_typed(self) -> Iterator[None]:
-        """Paths mean the same under hydra.job.chdir, and in a launcher's process."""
-        before, tempfile.tempdir = tempfile.tempdir, self.temporary_folder or tempfile.tempdir
-        try:
-            with contextlib.chdir(self.start_folder):
-                yield
-        finally:
-            tempfile.tempdir = before

@@ -2,10 +2,7 @@
 
 import itertools
 import json
-import sys
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -19,11 +16,12 @@ from hydra.types import HydraContext, RunMode
 
 from jitvendor.cli.folders import removed_if_empty
 from jitvendor.cli.job import Invocation
+from jitvendor.cli.leftovers import clearing_up
 from jitvendor.config.compose import hydra_errors
 from jitvendor.config.job import Job
 from jitvendor.config.multirun import Launch, launcher_settings
 from jitvendor.config.overrides import quoted
-from jitvendor.errors import InputError, RunError, listing, shorten
+from jitvendor.errors import RunError, listing, shorten
 from jitvendor.store.files import Layout
 
 
@@ -64,7 +62,8 @@ def _launch(
     size = master.hydra.sweeper.max_batch_size
     size = size if size and size > 0 else len(jobs)
     target, outcomes = master.hydra.launcher._target_, []
-    with _clearing_up(target, jobs) as temporary:
+    is_local = target.endswith((".JoblibLauncher", ".LocalLauncher"))
+    with clearing_up({one.folder for one in jobs}, is_local) as temporary:
         with hydra_errors():
             callbacks = Callbacks(master)
             launcher = Plugins.instance().instantiate_launcher(
@@ -85,6 +84,10 @@ def _launch(
 def _outcomes(launcher: Launcher, jobs: Sequence[Planned], first: int) -> list[Exception | None]:
     try:
         returns = launcher.launch([one.overrides for one in jobs], initial_job_idx=first)
+    except KeyboardInterrupt as interruption:
+        if _is_from(launcher, "hydra_plugins.hydra_submitit"):
+            interruption.add_note("Jobs that were submitted may still be running.")
+        raise
     except Exception as error:  # each launcher has its own errors, and tells no job's outcome
         lost = RunError(_cause(error, jobs[0].logs))
         unfinished = [None if _is_complete(one.folder) else lost for one in jobs]
@@ -99,8 +102,8 @@ def _error_in(returned: JobReturn, logs: Path) -> Exception | None:
     return returned.return_value  # raises what no job expects
 
 
-def _is_from(error: Exception, package: str) -> bool:
-    return type(error).__module__.startswith(package)
+def _is_from(thing: object, package: str) -> bool:
+    return type(thing).__module__.startswith(package)
 
 
 def _cause(error: Exception, logs: Path) -> str:
@@ -120,34 +123,3 @@ def _is_complete(folder: Path) -> bool:
         return bool(json.loads(Layout(folder).manifest.read_bytes())["complete"])
     except (OSError, ValueError, KeyError):
         return False
-
-
-@contextmanager
-def _clearing_up(launcher: str, jobs: Sequence[Planned]) -> Iterator[str | None]:
-    """A killed process cannot remove its unfinished files, so the command does that.
-
-    Gives a folder for temporary files if the jobs run on this machine and end with the command.
-    """
-    try:
-        if "joblib" in launcher:
-            with tempfile.TemporaryDirectory("", "jitvendor-", ignore_cleanup_errors=True) as path:
-                yield path
-        else:
-            yield None
-    except KeyboardInterrupt:
-        if "submitit" in launcher:
-            print("Jobs that were submitted may still be running.", file=sys.stderr)
-        raise
-    finally:
-        for folder in {one.folder for one in jobs}:
-            _remove_orphaned_scratch(Layout(folder))
-
-
-def _remove_orphaned_scratch(layout: Layout) -> None:
-    for lock in layout.private.glob("*.lock"):
-        if lock.with_suffix("").is_dir():
-            from jitvendor.store.folder import scratch_folder
-
-            # Taking it empties it, and is refused while a live job has it.
-            with suppress(InputError, RunError), scratch_folder(layout, lock.stem):
-                pass
