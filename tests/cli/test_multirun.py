@@ -43,6 +43,15 @@ def test_a_tie_among_a_recipes_sweeps_follows_the_swept_value(job, write):
     assert str(job("-m", "-cd", "my", "sweeps=t").inputs["l3"]) == "formula:l2"
 
 
+@pytest.mark.parametrize("task", ["plan", "sobol"])
+def test_a_task_that_pools_scenarios_says_that_a_sweep_was_folded(jobs, task):
+    ((job, _, _),) = jobs("-m", f"task={task}", "params.l1=0.5,0.6")
+    assert "all the values of params.l1 to one job" in job.notes[0]
+    mend = shlex.split(job.notes[0].partition(" add ")[2].removesuffix("."))
+    apart = jobs("-m", f"task={task}", "params.l1=0.5,0.6", *mend)
+    assert [(job.inputs["l1"], job.notes) for job, _, _ in apart] == [(0.5, ()), (0.6, ())]
+
+
 @pytest.mark.parametrize(
     ("override", "note"),
     [

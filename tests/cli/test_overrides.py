@@ -48,6 +48,11 @@ def test_formulas_can_be_swept(jobs, sweep, texts):
     assert [job.formulas.by_name["x"].text for job, _, _ in found] == texts
 
 
+def test_the_recorded_command_has_no_needless_quotes(jobs):
+    ((_, _, command),) = jobs("+extra.results.x=min(l1, l2)", "runs=1_0")
+    assert command == "jitvendor 'extra.results.x=min(l1, l2)' runs=1_0"
+
+
 def test_multiples_and_own_inputs_fold_into_one_job(job, jobs):
     found = job(
         *("-m", "params.l2=0.9x,1.1x", "+extra.inputs.spend=range(2)"),

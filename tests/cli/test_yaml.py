@@ -115,6 +115,8 @@ REFUSED = {
     "params is a list": "params:\n- theta: 0.1",
     "materials.m1 is empty": "materials:\n  m1:\n",
     "drops materials.m11, which is not in the case. Did you mean m1?": "materials.m11: null",
+    "defaults=example1 must be a list of names": "defaults: example1\ncase: example2",
+    "Hydra cannot use this config": "defaults: [{a: b, c: d}]",
     "holds one value": "theta=0.1",
     "line 2 is not in the encoding": "# θθθθθθ\n# ".encode() + b"\xe4",
     "Recursive interpolation": "params: {l2: '${.l3}', l3: '${.l2}'}",

@@ -19,10 +19,10 @@ from jitvendor.config.job import Job, parse_job
 from jitvendor.config.layers import case_name, case_values, layers_of, notes_on
 from jitvendor.config.origin import Origin
 from jitvendor.config.overrides import as_typed, key_of, keys_set, override_value, written_lines
-from jitvendor.config.references import interpolated, plain
+from jitvendor.config.references import INPUT_SECTIONS, interpolated, plain
 from jitvendor.config.section import leaves
 from jitvendor.config.sources import Sources
-from jitvendor.errors import InputError, RunError
+from jitvendor.errors import InputError, RunError, listing
 from jitvendor.tasks.registry import task_named
 
 _PASSING = re.compile(r"\$\{\s*(hydra:|now:|oc\.env:)")
@@ -58,7 +58,7 @@ class Invocation:
             # Shipped files hold no surprises, and a second look at them would slow every start.
             layers = layers_of(self.sources, every_line) if self.sources.folders else []
             origin = Origin(
-                typed=keys_set(as_typed(lines), self.sources.is_group),
+                typed=keys_set(lines, self.sources.is_group),
                 case=case_name(layers) or hydra.runtime.choices.get("case") or "none",
                 case_values=partial(case_values, self.sources, every_line),
                 notes=(*notes_on(layers, values), *notes),
@@ -87,9 +87,22 @@ class Invocation:
         """An expected error is returned: if it were raised, Hydra would print its own words."""
         started = time.perf_counter()
         try:
-            job, command = self.read(config)
+            job, command = self.read(config, _notes_on_folding(config))
             assert job.output.dir, "a launched job is told its folder"
             self.run(job, job.output.dir, command, started)
         except (InputError, RunError, OSError) as error:
             return error
         return None
+
+
+def _notes_on_folding(config: DictConfig) -> list[str]:
+    """Folding changes nothing for a task whose answer is a row for each scenario."""
+    lines = as_typed(written_lines(HydraConfig.get().overrides.task))  # type: ignore[arg-type]
+    keys = [key_of(line) for line in lines if re.search("=(list|range):", line)]
+    inputs = [key for key in keys if key.startswith(INPUT_SECTIONS)]
+    if not inputs or "columns" in task_named(config.task).reads:
+        return []
+    return [
+        f"-m gave all the values of {listing(inputs)} to one job, as a list would. For one job "
+        "each, add 'hydra.sweep.subdir=${hydra.job.num}'."
+    ]

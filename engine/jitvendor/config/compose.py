@@ -8,10 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.config_loader_impl import get_overrides_dirname
 from hydra.core.default_element import DefaultsTreeNode
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import env_override
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
@@ -19,10 +17,10 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from jitvendor.config.layers import layers_of, notes_on
-from jitvendor.config.overrides import adjusted, as_typed, with_presets, written_lines
+from jitvendor.config.overrides import adjusted, folder_label, with_presets, written_lines
 from jitvendor.config.references import plain
 from jitvendor.config.sources import Sources
-from jitvendor.errors import InputError, listing, suggest
+from jitvendor.errors import InputError, listing, shorten, suggest
 
 
 def compose(overrides: Sequence[str], user_folder: Path | None = None) -> dict[str, Any]:
@@ -64,12 +62,7 @@ def as_job(config: DictConfig, number: int = 0) -> Iterator[None]:
     hydra, naming = config.hydra, config.hydra.job.config.override_dirname
     hydra.job.num = hydra.job.id = number
     hydra.runtime.output_dir = hydra.runtime.cwd
-    hydra.job.override_dirname = get_overrides_dirname(
-        OverridesParser.create().parse_overrides(as_typed(written_lines(hydra.overrides.task))),
-        naming.exclude_keys,
-        naming.item_sep,
-        naming.kv_sep,
-    )
+    hydra.job.override_dirname = folder_label(written_lines(hydra.overrides.task), naming)
     current = HydraConfig.instance()
     before, current.cfg = current.cfg, config  # type: ignore[assignment]
     try:
@@ -114,6 +107,11 @@ def hydra_errors() -> Iterator[None]:
         cause = str(error.__cause__ or "").partition("\n")[0]
         lines = [line.strip().replace("++", "") for line in str(error).splitlines()[:4]]
         raise InputError(" ".join([*lines, cause]).strip()) from None
+    except (ValueError, KeyError) as error:  # Hydra's words for a malformed defaults list
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals["__name__"].startswith("hydra."):
+            raise
+        raise InputError(f"Hydra cannot use this config: {shorten(repr(error), 200)}") from None
 
 
 def _files_in_loop(error: RecursionError) -> list[str]:

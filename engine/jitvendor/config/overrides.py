@@ -123,8 +123,21 @@ def written_lines(overrides: ListConfig) -> list[str]:
 
 def as_typed(overrides: Sequence[str]) -> list[str]:
     """Without what `adjusted` and `with_presets` added."""
-    added = len(with_presets(overrides)) - len(overrides)
-    return [text.removeprefix("++") for text in overrides[added:]]
+    own = overrides[_presets_in(overrides) :]
+    return [_without_inner_quotes(text.removeprefix("++")) for text in own]
+
+
+def _presets_in(overrides: Sequence[str]) -> int:
+    """How many switches `with_presets` has put in front."""
+    return len(with_presets(overrides)) - len(overrides)
+
+
+def _without_inner_quotes(override: str) -> str:
+    """Where they would be put back."""
+    key, _, value = override.partition("=")
+    bare = value[1:-1]
+    implied = all(_protected(key, bare, sweeping) == value for sweeping in (False, True))
+    return f"{key}={bare}" if value and implied and "\\" not in bare else override
 
 
 def key_of(override: str) -> str:
@@ -134,7 +147,7 @@ def key_of(override: str) -> str:
 def keys_set(overrides: Sequence[str], is_group: Callable[[str], bool]) -> frozenset[str]:
     """The config keys that the overrides give a value. A group of the user's own is none."""
     keys: set[str] = set()
-    for override in overrides:
+    for override in overrides[_presets_in(overrides) :]:
         key = key_of(override)
         if not re.fullmatch(r"[\w.]+", key) or (is_group(key) and key not in GROUPS):
             continue
@@ -143,3 +156,9 @@ def keys_set(overrides: Sequence[str], is_group: Callable[[str], bool]) -> froze
             value = OverridesParser.create().parse_override(override).value()
             keys.update(k for k in leaves({key: value}) if k.startswith(INPUT_SECTIONS))
     return frozenset(keys)
+
+
+def folder_label(overrides: Sequence[str], naming: Any) -> str:
+    """hydra.job.override_dirname, as it would be without our additions."""
+    lines = sorted(line for line in as_typed(overrides) if key_of(line) not in naming.exclude_keys)
+    return str(naming.item_sep.join(lines).replace("=", naming.kv_sep))

@@ -48,6 +48,12 @@ def read_yaml(file: Path) -> YamlFile:
         raise InputError(f"{file} is not readable as YAML: {shorten(cause, 240)}") from None
     values: dict[Any, Any] = {}
     _put_all(file, written, values, [])
+    defaults = values.get("defaults", [])
+    if not isinstance(defaults, list) or not all(isinstance(one, str | dict) for one in defaults):
+        raise InputError(
+            f"{file}: defaults={shorten(defaults)} must be a list of names, such as "
+            "[example1, _self_]."
+        )
     return YamlFile(text, values, notes)
 
 
