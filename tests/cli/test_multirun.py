@@ -38,6 +38,11 @@ def test_each_recipe_brings_its_own_launcher(jobs, monkeypatch):
     assert [job.inputs["theta"].values[1] for job, _, _ in found] == [0.03, 0.03, 0.04, 0.04]
 
 
+@pytest.mark.parametrize(("overrides", "count"), [([], 2), (["seed=1,2"], 4)])
+def test_a_shipped_recipe_may_stand_for_multirun(jobs, overrides, count):
+    assert len(jobs("sweeps=compare", *overrides)) == count
+
+
 def test_a_tie_among_a_recipes_sweeps_follows_the_swept_value(job, write):
     write("sweeps/t", "hydra.sweeper.params:\n  params.l2: 0.2,0.3\n  params.l3: ${params.l2}\n")
     assert str(job("-m", "-cd", "my", "sweeps=t").inputs["l3"]) == "formula:l2"
@@ -93,7 +98,8 @@ def test_where_results_go(jobs, arguments, expected):
 
 @pytest.mark.parametrize("flags", [["hydra.run.dir=x/y"], ["-m", "hydra.sweep.dir=x/y"]])
 def test_results_are_in_hydras_folder_beside_its_own_files(cli, flags):
-    cli(*flags, *QUICK)
+    cli(*flags, "hydra.output_subdir=.hydra", *QUICK)
+    assert ".hydra" in names_in("x/y")
     assert is_complete("x/y") and names_in(".") == ["x"]
 
 

@@ -12,6 +12,7 @@ from hydra._internal.hydra import Hydra
 from hydra._internal.utils import get_args_parser
 from hydra.core.global_hydra import GlobalHydra
 from hydra.types import RunMode
+from omegaconf import DictConfig
 
 from jitvendor import __version__
 from jitvendor.cli.help import help_text
@@ -82,11 +83,10 @@ def _dispatch(
     if args.hydra_help or args.cfg or args.info or args.shell_completion:
         with hydra_errors():
             _show(hydra, parser, args, name, with_presets(overrides))
-    elif args.multirun or _set_to_multirun(hydra, sources, sweeps):
-        if len(folders := multirun(hydra, sweeps, invocation)) > 1:
-            print(f"\n{comparison_of(folders)}", flush=True)
-    else:
-        single_run(hydra, overrides, invocation)
+    elif not args.multirun and (config := _single_config(hydra, name, overrides, sweeps)):
+        single_run(hydra, config, invocation)
+    elif len(folders := multirun(hydra, sweeps, invocation)) > 1:
+        print(f"\n{comparison_of(folders)}", flush=True)
 
 
 def _refuse_unusable_flags(args: argparse.Namespace) -> None:
@@ -117,7 +117,15 @@ def _show(
         hydra.shell_completion(name, args.overrides)
 
 
-def _set_to_multirun(hydra: Hydra, sources: Sources, overrides: list[str]) -> bool:
-    """Asking Hydra costs a whole composition, so only ask where the mode can have been set."""
-    may_be_set = sources.folders or "hydra.mode" in " ".join(overrides)
-    return bool(may_be_set) and hydra.get_mode(sources.primary, overrides) == RunMode.MULTIRUN
+def _single_config(
+    hydra: Hydra, name: str, overrides: list[str], sweeps: list[str]
+) -> DictConfig | None:
+    """None if hydra.mode stands for -m. Asking Hydra that first would cost a whole composition."""
+    try:
+        with hydra_errors():
+            config = hydra.compose_config(name, with_presets(overrides), RunMode.RUN, True)
+    except InputError:  # perhaps only because the overrides are sweeps
+        if hydra.get_mode(name, sweeps) == RunMode.MULTIRUN:
+            return None
+        raise
+    return None if config.hydra.mode == RunMode.MULTIRUN else config

@@ -31,7 +31,7 @@ class Folders:
 
     def default_for(self, config: DictConfig) -> Path:
         """The job's folder unless it has an output.dir. Hydra's own is written into that key."""
-        chosen, output = users_folder(config, self.key), config.get("output")
+        chosen, output = _users_folder(config, self.key), config.get("output")
         if not self.new:
             stamp = time.strftime("%Y%m%d-%H%M%S")
             self.new = Path("outputs", f"{stamp}-{config.get('task')}-{uuid.uuid4().hex[:4]}")
@@ -54,7 +54,7 @@ class Folders:
         return [f"{key}={quoted(text)}" for key, text in pins.items()]
 
 
-def users_folder(config: DictConfig, key: str) -> Path | None:
+def _users_folder(config: DictConfig, key: str) -> Path | None:
     """hydra.run.dir or hydra.sweep.dir, if it names a folder for results."""
     text = str(OmegaConf.select(config, key) or ".")
     folder = Path(text).expanduser()

@@ -37,7 +37,7 @@ def multirun(hydra: Hydra, overrides: list[str], invocation: Invocation) -> list
 def _plan(
     loader: ConfigLoader, launches: Sequence[Launch], invocation: Invocation
 ) -> list[Planned]:
-    folders, planned, errors = Folders(True), [], {}
+    folders, planned, errors = Folders(sweeping=True), [], {}
     previous = launches[0].master
     for number, launch in enumerate(launches):
         try:

@@ -13,16 +13,19 @@ from omegaconf import DictConfig
 from jitvendor.cli.folders import Folders, removed_if_empty
 from jitvendor.cli.job import Invocation
 from jitvendor.config.compose import as_job, hydra_errors
-from jitvendor.config.overrides import key_of, with_presets, written_lines
+from jitvendor.config.overrides import key_of, written_lines
 from jitvendor.errors import InputError, listing
 
 
-def single_run(hydra: Hydra, overrides: list[str], invocation: Invocation) -> None:
+def single_run(hydra: Hydra, config: DictConfig, invocation: Invocation) -> None:
     """What Hydra.run does, but the job is checked before Hydra makes a folder for it."""
-    started, name, folders = time.perf_counter(), invocation.sources.primary, Folders(False)
+    started, name, folders = (
+        time.perf_counter(),
+        invocation.sources.primary,
+        Folders(sweeping=False),
+    )
+    config.hydra.mode = RunMode.RUN
     with hydra_errors():
-        config = hydra.compose_config(name, with_presets(overrides), RunMode.RUN, True)
-        config.hydra.mode = RunMode.RUN
         with as_job(config):
             default = folders.default_for(config)
             job, command = invocation.read(config, list(_notes_on_multirun_settings(config)))
