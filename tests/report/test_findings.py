@@ -29,7 +29,7 @@ def test_losses_are_counted_and_placed(cli):
     rows = rows_of("run").dropna(subset="total_cost")
     assert "a loss in 22 of the 52 solved rows, where theta is 0.3 to 0.51" in out
     assert list(rows.theta[rows.retailer_profit < 0].agg(["count", "min"])) == [22, 0.3]
-    assert f"changing {(rows.m1_deliveries.diff() > 0).sum()} times as theta goes" in out
+    assert f"changing {(rows.m1_deliveries.diff().dropna() != 0).sum()} times as theta goes" in out
     assert "So the retailer makes a loss" in cli("params.theta=0.4").out
 
 

@@ -78,33 +78,66 @@ def test_it_can_be_left_out_and_made_again(cli):
     )
 
 
-def test_in_a_browser_it_draws_offline_fits_a_phone_and_keeps_text_as_text(cli):
-    chromium = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    if not chromium:
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
         pytest.skip("needs Chromium on PATH")
+    with sync_playwright() as playwright:
+        yield (launched := playwright.chromium.launch(executable_path=chromium))
+        launched.close()
+
+
+def test_in_a_browser_it_draws_offline_fits_a_phone_and_keeps_text_as_text(cli, browser):
     pd.DataFrame({HOSTILE: HOSTILE, "theta": [0.01, 0.05], "demand_mean": [800, 900]}).to_csv(
         "t.csv", index=False
     )
     _, figures = report(cli, "scenarios=t.csv")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        page, faults, requests = (
-            browser.new_page(viewport={"width": 375, "height": 700}, offline=True),
-            [],
-            [],
-        )
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(Path("run/report.html").resolve().as_uri())
-        page.wait_for_selector("body[data-drawn]")
-        assert page.locator(".chart .cartesianlayer").count() == len(figures) > 3
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        assert HOSTILE[:56] in page.inner_text(".notes").replace("\\'", "'") and HOSTILE[
-            :80
-        ] in page.inner_text("body")
-        assert (faults, len(requests), page.locator("img").count()) == ([], 1, 0)
-        browser.close()
+    page, faults, requests = (
+        browser.new_page(viewport={"width": 375, "height": 700}, offline=True),
+        [],
+        [],
+    )
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(Path("run/report.html").resolve().as_uri())
+    page.wait_for_selector("body[data-drawn]")
+    assert page.locator(".chart .cartesianlayer").count() == len(figures) > 3
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert HOSTILE[:56] in page.inner_text(".notes").replace("\\'", "'") and HOSTILE[
+        :80
+    ] in page.inner_text("body")
+    assert (faults, len(requests), page.locator("img").count()) == ([], 1, 0)
+
+
+def test_in_a_browser_tables_sort_folds_open_and_charts_download_as_svg(cli, browser):
+    products = pd.DataFrame({"sku": [f"p{at}" for at in range(30)], "theta": np.arange(30) / 50})
+    products.sample(frac=1, random_state=0).to_csv("t.csv", index=False)
+    report(cli, "scenarios=t.csv", "params.l1=[0.6,0.7]", "params.l5=[0.05,0.0501]")
+    page = browser.new_page(offline=True)
+    page.goto(Path("run/report.html").resolve().as_uri())
+    page.wait_for_selector("body[data-drawn]")
+    assert page.inner_text("h1") == "Sweep: example2" and "Along theta" not in page.content()
+
+    page.click(".sortable th:text-is('retailer_profit')")
+    expected = rows_of("run").groupby("sku", sort=False).retailer_profit.mean()
+    shown = page.locator(".sortable td:nth-child(2)").all_inner_texts()
+    assert shown == list(expected.sort_values(kind="stable").index) and expected.isna().any()
+
+    assert page.locator("details .cartesianlayer").count() == 0
+    page.click("summary:text('Along l5')")
+    page.wait_for_selector("details .cartesianlayer", state="attached")
+    with page.expect_download() as download:
+        page.locator(".modebar-btn").first.click(force=True)
+    assert Path(download.value.path()).read_text("utf-8").startswith("<svg")
+
+
+def test_a_sampled_sweep_leads_with_what_matters(cli):
+    text, figures = report(cli, "sweeps=uncertainty", "samples=1024")
+    opened, folded = (re.findall(f"<{tag}>Along (\\w+)", text) for tag in ("h2", "summary"))
+    assert opened[0] == "demand_mean" and {"theta", "l1"} < set(opened) and len(folded) == 8
+    maps = [f["data"][0] for f in figures if f["data"][0].get("type") == "heatmap"]
+    assert len({json.dumps([one["colorscale"], one["zmin"], one["zmax"]]) for one in maps}) == 1
+    assert len(maps) == 2 and "How the results are spread" in text
+    for figure in figures:
+        go.Figure(figure)

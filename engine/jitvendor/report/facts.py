@@ -3,14 +3,14 @@
 from functools import cached_property
 from typing import Any
 
-from jitvendor.config.columns import Added, Catalogue, Column
+from jitvendor.config.columns import Catalogue, Column
 from jitvendor.errors import listing
 from jitvendor.report.listing import Listing
 from jitvendor.report.wording import number, plural
 from jitvendor.runner.schemas import Records
 from jitvendor.runner.work import FROM_TABLE
 from jitvendor.store.manifest import formulation_of
-from jitvendor.store.run import Run, columns_of, records
+from jitvendor.store.run import Run, catalogue_of, columns_of, records
 
 
 class Facts:
@@ -30,8 +30,7 @@ class Facts:
 
     @cached_property
     def catalogue(self) -> Catalogue:
-        added = (Added(**fields) for fields in self.manifest["added"])
-        return Catalogue(self.manifest["identity"].get("materials", ()), added)
+        return catalogue_of(self.run)
 
     @cached_property
     def columns(self) -> dict[str, Column]:

@@ -14,7 +14,7 @@ import xxhash
 from jitvendor import cache
 from jitvendor.report.facts import Facts
 from jitvendor.report.figures import Section
-from jitvendor.report.listing import Listing, shown
+from jitvendor.report.listing import MOST_ROWS, Listing, shown
 from jitvendor.report.presenter import Presenter
 from jitvendor.report.wording import number
 from jitvendor.store.run import Run
@@ -79,7 +79,10 @@ def _folded(title: str, content: str) -> str:
 
 def _section(section: Section) -> str:
     places = "<div class=chart></div>" * len(section.figures)
-    content = f"<p class=aside>{escape(section.caption)}</p><div class=charts>{places}</div>"
+    # The labels beside horizontal bars take up half of a narrow chart.
+    has_bars = any(figure["data"][0].get("orientation") == "h" for figure in section.figures)
+    caption = f"<p class=aside>{escape(section.caption)}</p>"
+    content = f"{caption}<div class='charts{' wide' * has_bars}'>{places}</div>"
     if section.folded:
         return _folded(section.title, content)
     return f"<h2>{escape(section.title)}</h2>{content}"
@@ -96,4 +99,5 @@ def _table(listing: Listing) -> str:
     if not listing.sortable:
         return f"<div class=scroll><table>{table}</table></div>"
     hint = "<p class=aside>Select a heading to sort by it.</p>"
-    return f"{hint}<div class='scroll tall'><table class=sortable>{table}</table></div>"
+    kind = "scroll tall" if len(listing.rows) > MOST_ROWS else "scroll"
+    return f"{hint}<div class='{kind}'><table class=sortable>{table}</table></div>"

@@ -13,8 +13,7 @@ from jitvendor.config.job import Output
 from jitvendor.store.export_plan import Slices, long_slices
 from jitvendor.store.files import Layout, appearing_whole
 from jitvendor.store.parts import parquet_writer
-from jitvendor.store.run import Run, batches, columns_of
-from jitvendor.store.tables import small_table
+from jitvendor.store.run import Run, batches, columns_of, small_table
 
 _BATCH_CELLS = 2**22
 _KEYS = ["run_id", "scenario_id"]

@@ -12,7 +12,6 @@ from jitvendor.runner.work import Work
 from jitvendor.store.files import Layout, appearing_whole
 from jitvendor.store.manifest import Manifest, formulation_of
 from jitvendor.store.parts import parquet_writer
-from jitvendor.store.run import Run, _read
 
 SCHEMAS = {
     "run": schema(
@@ -55,7 +54,3 @@ def write_table(layout: Layout, name: str, table: pa.Table, run_id: str, scratch
         parquet_writer(draft, table.schema) as writer,
     ):
         writer.write_table(table)
-
-
-def small_table(run: Run, name: str) -> pa.Table:
-    return _read(Layout(run.path).table(name))

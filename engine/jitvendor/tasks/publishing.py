@@ -10,8 +10,7 @@ from jitvendor.report.presenter import Presenter
 from jitvendor.report.wording import number
 from jitvendor.store import latex
 from jitvendor.store.files import Layout, appearing_whole
-from jitvendor.store.run import Run
-from jitvendor.store.tables import small_table
+from jitvendor.store.run import Run, small_table
 
 
 def publish(run: Run, presenter: Presenter, output: Output, scratch: Path) -> None:

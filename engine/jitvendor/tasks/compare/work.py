@@ -8,8 +8,7 @@ from jitvendor.config.job import Job
 from jitvendor.quantities import Status
 from jitvendor.runner.schemas import Records, as_table, schema
 from jitvendor.runner.work import Outcome, Work
-from jitvendor.store.run import Run, columns_of
-from jitvendor.store.tables import small_table
+from jitvendor.store.run import Run, columns_of, small_table
 from jitvendor.tasks.compare.pairing import Pairing, aligned_rows, change_from, matched_rows
 from jitvendor.tasks.registry import task_named
 from jitvendor.tasks.sweep.facts import SweepFacts

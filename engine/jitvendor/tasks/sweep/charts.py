@@ -53,7 +53,8 @@ def _curves(facts: SweepFacts, staircase: bool) -> Iterator[Section]:
     names = [
         name for name in facts.along if name not in facts.tabled or not _has_few_products(facts)
     ]
-    names.sort(key=lambda name: -weight.get(name, 0))
+    places = {name: at for at, name in enumerate(weight)}  # of equals, the cost's leader is first
+    names.sort(key=lambda name: (-weight.get(name, 0), places.get(name, 0)))
     for at, name in enumerate(names):
         section = curves.along(facts, name)
         if staircase and len(facts.varied) == 1:
@@ -68,7 +69,7 @@ def _curves(facts: SweepFacts, staircase: bool) -> Iterator[Section]:
 def _shares(facts: SweepFacts) -> Section:
     figures = []
     for result in facts.headline[: curves.MOST_CURVES] if not facts.tabled else ():
-        ranked = [one for one in drivers(facts, result) if one.share is not None]
+        ranked = [one for one in drivers(facts, result) if one.share is not None][:8]
         if len(ranked) > 2:
             bars = Bars(result, [{"value": one.share} for one in ranked])
             labels = [facts.label(one.input) for one in ranked]

@@ -40,7 +40,8 @@ def along(facts: SweepFacts, name: str) -> Section:
     ]
     solved = [result for result in results if result in facts.summary]
     rows = by_result[results[0]]
-    caption = f"{facts.columns[name].meaning}."
+    meaning = facts.columns[name].meaning
+    caption = f"{meaning if facts.columns[name].material else meaning[0].upper() + meaning[1:]}."
     if any(row["rows"] > 1 for row in rows):
         caption += " The line is the mean of the solved rows; the band runs from least to greatest."
     if any(row["low"] < row["high"] for row in rows):
@@ -52,7 +53,7 @@ def along(facts: SweepFacts, name: str) -> Section:
             f" Rows with no solution lie between {min(unsolved):.4g} and {max(unsolved):.4g}."
         )
     figures = [_curve(facts, name, result, by_result[result]) for result in solved]
-    return Section(f"Along {facts.label(name)}", caption[0].upper() + caption[1:], figures)
+    return Section(f"Along {facts.label(name)}", caption, figures)
 
 
 def steps(facts: SweepFacts, name: str) -> list[Figure]:
