@@ -1,5 +1,9 @@
 """Morris and the derivative-based measures."""
 
+import json
+import re
+from pathlib import Path
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -143,3 +147,22 @@ def test_a_comparison_behind_a_result_is_noted():
     with pytest.warns(UserWarning, match="total_cost may jump.* params.unit_cost") as caught:
         jitvendor.dgsm("example2", inputs, extra_results=own, outputs=["total_cost", "smooth"])
     assert len(caught) == 1
+
+
+def test_the_reports_plot_sigma_against_mu_star_and_the_eigenvalues(cli):
+    def last_chart_and_estimates(task):
+        cli(
+            f"task={task}",
+            *(f"params.{x}=uniform:0.1:0.4" for x in ("theta", "l3")),
+            f"output.dir={task}",
+        )
+        page = Path(task, "report.html").read_text("utf-8")
+        chart = json.loads(re.search('id="figures"[^>]*>(.*?)</script>', page)[1])[-1]
+        return chart["data"], jitvendor.open_run(task).table("indices")
+
+    (*points, _), found = last_chart_and_estimates("morris")
+    assert [trace["name"] for trace in points] == ["theta", "l3"]
+    np.testing.assert_allclose([trace["x"][0] for trace in points], values(found, "mu_star"))
+    np.testing.assert_allclose([trace["y"][0] for trace in points], values(found, "sigma"))
+    (spectrum,), found = last_chart_and_estimates("dgsm")
+    np.testing.assert_allclose(spectrum["y"], found[found.input.isna()].value)

@@ -55,4 +55,6 @@ def _indices(
 ) -> pd.DataFrame:
     refuse_unknown_options(options, StudyOptions)
     settings = {f"analysis_{k}" if k in _ANALYSIS_KEYS else k: v for k, v in options.items()}
+    if settings.get("correlations") is None:  # or a method that takes none would refuse it
+        settings.pop("correlations", None)
     return table_of(job_for(task, subject, inputs, **settings, **own), "indices")

@@ -17,7 +17,7 @@ from jitvendor.config.job import Job
 from jitvendor.config.values import Axis, Varied
 from jitvendor.errors import InputError, listing
 from jitvendor.quantities import Role
-from jitvendor.report.figures import Bars, Figure, bar_chart
+from jitvendor.report.figures import COLOURS, Figure, axis, figure, rounded
 from jitvendor.report.listing import Listing
 from jitvendor.runner.schemas import Records, grouped
 from jitvendor.tasks.studies.estimator import (
@@ -29,7 +29,7 @@ from jitvendor.tasks.studies.estimator import (
     largest,
     width,
 )
-from jitvendor.tasks.studies.presenting import Indices, estimate
+from jitvendor.tasks.studies.presenting import Indices, estimate, whiskers
 from jitvendor.tasks.studies.task import StudyTask
 
 _BESSEL_ZERO = 2.404825557695773  # the first of J0
@@ -155,7 +155,7 @@ class DgsmTask(StudyTask):
     caption = (
         "An input's total Sobol' index is at most its bound. The eigenvector is the direction, in "
         "standard deviations, in which the result changes most. That one direction is enough if "
-        "its eigenvalue has nearly all of the sum."
+        "its eigenvalue is far above the next."
     )
     measures = ("total_order_bound", "nu", "mean_derivative", "eigenvector_1")
     shares = ("total_order_bound", "eigenvector_1")
@@ -185,28 +185,35 @@ class DgsmTask(StudyTask):
 
     def listings_of(self, indices: Indices) -> Iterable[Listing]:
         yield from super().listings_of(indices)
+        eigenvalues = _eigenvalues(indices)
+        total = sum(row["value"] for row in eigenvalues)
         rows = [
-            [str(rank), estimate(row, False), f"{share['value']:.1%}"]
-            for rank, (row, share) in enumerate(_eigenvalues(indices), 1)
+            [str(rank), estimate(row, False), f"{row['value'] / total:.1%}"]
+            for rank, row in enumerate(eigenvalues[:_MOST_EIGENVALUES], 1)
         ]
-        header = ["direction", "eigenvalue", "share of the sum"]
+        header = ["direction", "eigenvalue", "share"]
         yield Listing(f"The largest eigenvalues for {indices.output}", header, rows)
 
     def charts_of(self, indices: Indices) -> Iterable[Figure]:
         yield from super().charts_of(indices)
-        if shares := [share for _, share in _eigenvalues(indices)]:
-            labels = [f"direction {rank}" for rank, _ in enumerate(shares, 1)]
-            yield bar_chart(labels, [Bars("eigenvalue", shares)], "eigenvalue, share of the sum")
+        if rows := _eigenvalues(indices)[:_MOST_EIGENVALUES]:
+            spectrum = {
+                "type": "scatter",
+                "mode": "lines+markers",
+                "x": list(range(1, len(rows) + 1)),
+                "y": rounded(row["value"] for row in rows),
+                "error_y": whiskers(rows),
+                "line": {"color": COLOURS[0]},
+            }
+            sizes = axis("eigenvalue", type="log", tickformat=".2~e", nticks=6)
+            yield figure([spectrum], axis("direction", dtick=1), sizes)
 
 
-def _eigenvalues(indices: Indices) -> list[tuple[dict[str, Any], dict[str, float]]]:
-    """The largest, each with its share of their sum."""
+def _eigenvalues(indices: Indices) -> Records:
+    """The largest first, without those that are only rounding."""
     ranks = range(1, len(indices.ranked("nu")) + 1)
     rows = [row for rank in ranks for row in indices.ranked(f"eigenvalue_{rank}") if row["value"]]
-    total = sum(row["value"] for row in rows)
-    # The smallest are rounding, and have no meaning.
-    shown = [row for row in rows[:_MOST_EIGENVALUES] if row["value"] > 1e-12 * total]
-    return [(row, {"value": row["value"] / total}) for row in shown]
+    return [row for row in rows if row["value"] > 1e-12 * rows[0]["value"]]
 
 
 def _comparisons_behind(job: Job, output: str) -> list[str]:

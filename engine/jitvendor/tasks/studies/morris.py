@@ -10,7 +10,7 @@ sign, and only mu_star is known.
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -32,8 +32,10 @@ from jitvendor.tasks.studies.estimator import (
     width,
 )
 from jitvendor.tasks.studies.groups import GROUPS, Groups
-from jitvendor.tasks.studies.presenting import Indices, whiskers
+from jitvendor.tasks.studies.presenting import Indices, dashed_line, whiskers
 from jitvendor.tasks.studies.task import StudyTask
+
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
 
 
 def _even_count(section: Section, name: str, job: Job) -> int:
@@ -125,8 +127,8 @@ class MorrisTask(StudyTask):
     heading = "Morris screening"
     caption = (
         "mu_star is the mean size of an input's effect over its range. A large sigma means "
-        "curvature or interaction: an input near the axis acts alone and in a straight line, and "
-        "one near the dashed line does not."
+        "curvature or interaction: an input with a sigma near 0 acts alone and in a straight "
+        "line, and one near the dashed line does not."
     )
     measures = ("mu_star", "mu", "sigma")
     panels: ClassVar = {"elementary effect": ("mu_star", "sigma")}
@@ -146,44 +148,36 @@ class MorrisTask(StudyTask):
 
 
 def _size_against_spread(indices: Indices) -> Iterator[Figure]:
-    """Morris's own plot, of sigma against mu_star."""
+    """Morris's own plot, of sigma against mu_star. Names beside the points would collide."""
     sigmas = indices.by_input("sigma")
     sizes = [row for row in indices.ranked("mu_star") if sigmas[row["input"]]["value"] is not None]
-    spreads = [sigmas[row["input"]] for row in sizes]
-    if not (reach := largest(sizes)):
+    if not (reach := 1.1 * largest(sizes)):
         return
-    height = max(largest(spreads), reach / 4)
-    # A point is named if no name is near it. The others show theirs under the pointer.
-    labels: list[str] = []
-    named: list[tuple[float, float]] = []
-    for size, spread in zip(sizes, spreads, strict=True):
-        x, y = size["value"] / reach, spread["value"] / height
-        is_clear = all(abs(x - near) > 0.45 or abs(y - level) > 0.07 for near, level in named)
-        named += [(x, y)] if is_clear else []
-        labels.append(chart_text(size["input"]) if is_clear else "")
-    points = {
-        "type": "scatter",
-        "mode": "markers+text",
-        "x": rounded(row["value"] for row in sizes),
-        "y": rounded(row["value"] for row in spreads),
-        "error_x": whiskers(sizes),
-        "error_y": whiskers(spreads),
-        "text": labels,
-        "textposition": ["top left" if r["value"] > reach / 2 else "top right" for r in sizes],
-        "hovertext": [indices.label(row["input"]) for row in sizes],
-        "hoverinfo": "text+x+y",
-        "marker": {"color": COLOURS[0], "size": 8},
-        "cliponaxis": False,
-    }
-    diagonal = {
-        "type": "scatter",
-        "mode": "lines",
-        "name": "sigma = mu_star",
-        "x": [0, 1.1 * reach],
-        "y": [0, 1.1 * reach],
-        "line": {"color": "#999", "dash": "dash", "width": 1},
-        "hoverinfo": "skip",
-        "showlegend": True,
-    }
-    across = axis("mu_star", range=[0, 1.1 * reach], nticks=5, tickangle=0)
-    yield figure([diagonal, points], across, axis("sigma", range=[0, 1.15 * height]), 360)
+
+    def points(name: str, rows: Records, colour: str, symbol: str) -> dict[str, Any]:
+        spreads = [sigmas[row["input"]] for row in rows]
+        return {
+            "type": "scatter",
+            "mode": "markers",
+            "name": chart_text(name),
+            "x": rounded(row["value"] for row in rows),
+            "y": rounded(row["value"] for row in spreads),
+            "error_x": whiskers(rows),
+            "error_y": whiskers(spreads),
+            "hovertext": [indices.label(row["input"]) for row in rows],
+            "hoverinfo": "text+x+y",
+            "marker": {"color": colour, "symbol": symbol, "size": 9},
+            "cliponaxis": False,
+            "showlegend": True,
+        }
+
+    traces = [
+        points(row["input"], [row], colour, symbol)
+        for row, colour, symbol in zip(sizes, COLOURS, _SYMBOLS, strict=False)
+    ]
+    if others := sizes[len(traces) :]:
+        traces.append(points("the others", others, "#999", "circle-open"))
+    diagonal = dashed_line("sigma = mu_star", [0, reach], [0, reach])
+    height = max(1.15 * largest(list(sigmas.values())), reach / 4)
+    across = axis("mu_star", range=[0, reach], nticks=4, tickangle=0)
+    yield figure([*traces, diagonal], across, axis("sigma", range=[0, height]), 440)

@@ -83,7 +83,9 @@ def estimate(row: dict[str, Any] | None, is_share: bool) -> str:
         return "0"
     size = _first_place(max(abs(value), half or 0, float(is_share)))
     place = -_SHARE_DECIMALS if is_share else size - _MOST_DIGITS + 1
-    place = max(place, _first_place(half) - 1) if half else place
+    if half:
+        place = max(place, _first_place(half) - 1)
+        half = max(half, 10.0**place)  # ± 0 would claim that it is exact
     power = 0 if -5 < size < 12 else size
     texts = [
         f"{round(number, -place) / 10.0**power + 0.0:,.{max(power - place, 0)}f}"
@@ -102,6 +104,11 @@ def whiskers(rows: Records) -> dict[str, Any]:
     return {"array": halves, "color": "#222", "thickness": 1, "width": 2}
 
 
+def dashed_line(name: str, x: Sequence[float], y: Sequence[float]) -> dict[str, Any]:
+    look = {"line": {"color": "#555", "dash": "dash", "width": 1}, "showlegend": True}
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, **look}
+
+
 def convergence_chart(rows: Records, precision: float) -> Figure:
     """Each output's widest half-width against the samples, and the target."""
     traces = [
@@ -117,15 +124,9 @@ def convergence_chart(rows: Records, precision: float) -> Figure:
         for at, (output, own) in enumerate(grouped(rows, "output").items())
     ]
     samples = sorted({row["samples"] for row in rows})
-    target = {
-        "type": "scatter",
-        "mode": "lines",
-        "name": "target",
-        "x": [samples[0] / 1.2, samples[-1] * 1.2],
-        "y": [precision, precision],
-        "line": {"color": "#222", "dash": "dash", "width": 1},
-        "showlegend": True,
-    }
+    target = dashed_line("target", [samples[0] / 1.2, samples[-1] * 1.2], [precision, precision])
     ticks = samples[:: -math.ceil(len(samples) / 4)]
     across = axis("samples", type="log", tickvals=ticks, ticktext=[f"{n:,}" for n in ticks])
-    return figure([*traces, target], across, axis("widest half-width", type="log", dtick="D2"))
+    return figure(
+        [*traces, target], across, axis("widest half-width", type="log", tickformat="~g", nticks=6)
+    )

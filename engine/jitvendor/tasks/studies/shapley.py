@@ -144,4 +144,7 @@ class ShapleyTask(StudyTask):
     def findings(self, facts: Facts) -> Iterable[str]:
         yield from super().findings(facts)
         if CORRELATIONS.name in facts.manifest["identity"]:
-            yield "A correlated input has a share even if it only tells of another that matters."
+            yield (
+                "An input gets a share for what it tells about the inputs that it is correlated "
+                "with, even if it has no effect of its own."
+            )

@@ -35,6 +35,7 @@ class StudyTask(ComputingTask):
         CORRELATIONS.name: "Its measures assume independent inputs. Use task=shapley.",
     }
     tables: ClassVar = {"indices": INDICES_TABLE, "convergence": CONVERGENCE_TABLE}
+    row_keys: ClassVar = {"indices": ("output", "input", "input2", "measure")}
 
     heading: ClassVar[str]
     caption: ClassVar[str]
