@@ -33,6 +33,21 @@ def compute(work, part, emit=None, original=Sweep.compute):
     return {name: values * 2 for name, values in digest.items()} if part == 99 else digest
 Sweep.compute = compute
 """
+OTHER_INSTALLATION = """
+import pyarrow as pa
+from jitvendor.store import audit, receipts
+from jitvendor.tasks.sweep.work import Sweep
+def compute(work, part, emit=None, original=Sweep.compute):
+    def relabelled(rows):
+        emit(rows.set_column(0, "run_id", pa.array(["other"] * len(rows))))
+    return original(work, part, emit and relabelled)
+Sweep.compute = compute
+audit.this_maker = receipts.this_maker = lambda original=receipts.this_maker: "another"
+"""
+OWN_INSTALLATION = """
+from jitvendor.store import audit, receipts
+audit.this_maker = receipts.this_maker = receipts.this_maker.__defaults__[0]
+"""
 UNDO = "from jitvendor.tasks.sweep.work import Sweep as S; S.compute = S.compute.__defaults__[1]"
 HIDE = """
 import sys
@@ -151,6 +166,17 @@ def test_a_worker_with_other_numbers_makes_no_part_even_if_it_comes_late(cli, se
     assert_resumable(ran, f"worker at {late[0]} has code that gives other numbers")
     cli(*server.job)
     assert_same_as_local(cli)
+
+
+def test_rows_from_another_installation_are_checked_and_dropped(cli, server):
+    with server.client() as client:
+        client.run(exec, OTHER_INSTALLATION, {})
+        try:
+            ran = cli(*server.job, "output.part_rows=400", status=1)
+        finally:
+            client.run(exec, OWN_INSTALLATION + UNDO, {})
+    assert_resumable(ran, "run_id in scenario 0 is other there")
+    assert not files_of("run")
 
 
 def test_a_scheduler_without_jitvendor(cli, server):

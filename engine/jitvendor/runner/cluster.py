@@ -112,7 +112,8 @@ class Cluster:
         from distributed import LocalCluster
 
         scratch = tempfile.TemporaryDirectory(prefix="jitvendor-", ignore_cleanup_errors=True)
-        with dask.config.set(temporary_directory=self._stack.enter_context(scratch)), _deaf():
+        folder = self._stack.enter_context(scratch)
+        with dask.config.set(temporary_directory=folder), _undisturbed():
             cluster = LocalCluster(
                 host="127.0.0.1",
                 processes=True,
@@ -187,13 +188,24 @@ class Cluster:
 
 
 @contextmanager
-def _deaf() -> Iterator[None]:
-    """To Ctrl-C. Workers inherit that, so they are closed in order and print no tracebacks."""
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-            stack.callback(signal.signal, signal.SIGINT, handler)
+def _undisturbed() -> Iterator[None]:
+    """A cluster that is half started cannot be closed, so SIGTERM waits and Ctrl-C is ignored.
+
+    Workers inherit the latter, so they are closed in order and print no tracebacks.
+    """
+    if threading.current_thread() is not threading.main_thread():
         yield
+        return
+    deferred = []
+    on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    on_terminate = signal.signal(signal.SIGTERM, lambda number, _: deferred.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, on_interrupt)
+        signal.signal(signal.SIGTERM, on_terminate)
+        if deferred:
+            signal.raise_signal(signal.SIGTERM)
 
 
 @contextmanager
