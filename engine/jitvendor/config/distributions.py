@@ -1,7 +1,7 @@
 """The distributions that an input may be drawn from.
 
-They are those of scipy.stats, which is slow to import and up to 20 times slower to draw from. So
-each has its own quantile function, which loads scipy.special at most.
+They are those of scipy.stats, which is slow to import and to draw from. So each has its own
+quantile function, which loads only the part of SciPy that it needs.
 """
 
 import math

@@ -1,7 +1,7 @@
 """Shapley effects: shares of the variance that sum to 1, even if the inputs are correlated.
 
 With v(K) the variance that knowing the inputs K explains, an input's effect is what it adds to v,
-as a mean over all the orders in which the inputs might become known (Owen, 2014).
+as a mean over all the orders in which the inputs might become known.
 
 Each sample has an order of its own, and two independent points A and B. It walks from A to B,
 giving the groups their values in B one at a time. The point X_K on the way is a fair draw given B's

@@ -146,7 +146,7 @@ class Study(Work):
         if samples < LEAST_TRUSTED_SAMPLES:
             notes.append(
                 f"At samples={samples} the intervals are too narrow: they may hold the true value "
-                f"in only 85% of runs, not 95%. Use samples={FIRST_STAGE} or more."
+                f"in only about 85% of runs, not 95%. Use samples={FIRST_STAGE} or more."
             )
         tables = {"indices": as_table(INDICES_TABLE, indices)}
         if self.precision:
