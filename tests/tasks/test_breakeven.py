@@ -1,5 +1,7 @@
 """Crossings against closed forms, Brent's method and a dense sweep."""
 
+import re
+
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -75,7 +77,7 @@ def test_rounding_about_the_target_is_no_crossing():
 
 def test_the_deterioration_at_which_the_retailer_stops_earning(cli):
     said = cli("sweeps=breakeven", "output.dir=run").out
-    assert "it falls at theta = 0.2997380002" in said and "makes a loss with theta from" in said
+    assert "at theta = 0.2997380002 (falling)" in said and "makes a loss with theta from" in said
     with pytest.warns(UserWarning, match="No solution with theta from 0.51037"):
         found = jitvendor.breakeven(inputs={"theta": [0, 0.9]})
     assert found.drop(columns="at").values.tolist() == [["retailer_profit", "theta", "down", False]]
@@ -113,7 +115,10 @@ def test_each_product_of_a_table_has_its_own_crossings(cli):
     pd.DataFrame(products).to_csv("products.csv", index=False)
     run = ("task=breakeven", "scenarios=products.csv", "params.theta=[0x,5x]", "output.dir=run")
     said = cli(*run, "output.part_rows=20000").out
-    assert "crosses 0 for 2 of 4 products" in said and "that of product_row 0 (thin)" in said
+    assert (
+        "crosses 0 for 2 of 4 products" in said and "For 1 product it is above 0 throughout" in said
+    )
+    assert re.search(r"lowest crossing is at theta_factor = \S+ .falling., for product_row 0", said)
     run = jitvendor.open_run("run")
     found = run.table("breakeven")
     assert run.manifest["parts"] == 2 and run.manifest["status_counts"]["invalid_input"] == 1

@@ -1,5 +1,6 @@
 """Plans against brute force: every candidate, in every scenario, from a plain sweep."""
 
+import functools
 import itertools
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from scipy.optimize import minimize_scalar
 
 import jitvendor
 from jitvendor.tasks.plan import joint
-from jitvendor.tasks.plan.criteria import CRITERIA
+from jitvendor.tasks.plan.criteria import CRITERIA, Criterion
+from jitvendor.tasks.plan.curves import Costs
 from support import DECISIONS, EXAMPLE2
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -167,7 +169,7 @@ def test_published_equations_and_formulas_are_planned_for(criterion):
         assert nominal.order_quantity == pytest.approx(by_the_rule, rel=1e-13)
 
 
-def seesaw(materials, order_cost):
+def seesaw(materials=5, order_cost=150):
     """Two of the user's inputs make some deliveries dear when others are cheap."""
     case = EXAMPLE2._replace(
         materials={f"m{j}": EXAMPLE2.materials["m1"]._replace(jit_gain=0) for j in range(materials)}
@@ -180,16 +182,34 @@ def seesaw(materials, order_cost):
 
 
 @pytest.mark.parametrize("criterion", CRITERIA[1:])
-@pytest.mark.parametrize(("materials", "order_cost", "most"), [(2, 0.5, 250), (5, 150, 10)])
-def test_materials_that_pull_against_each_other(criterion, materials, order_cost, most):
-    case, inputs, options = seesaw(materials, order_cost)
+def test_materials_that_pull_against_each_other(criterion):
+    case, inputs, options = seesaw()
     booked, _ = plans(inputs, criterion, case, **options)
-    candidates = {f"m{j}_deliveries": f"int:1:{most}" for j in range(materials)}
+    candidates = {f"m{j}_deliveries": "int:1:10" for j in range(5)}
     assert_best_deliveries(inputs, criterion, booked, candidates, case, **options)
 
 
+@pytest.mark.parametrize("criterion", CRITERIA[1:])
+@pytest.mark.parametrize(("materials", "order_cost"), [(1, 0.01), (2, 1), (3, 30), (4, 300)])
+def test_the_joint_search_on_random_costs(criterion, materials, order_cost):
+    for seed in range(8):
+        random = np.random.default_rng(seed)
+        net = order_cost * np.exp(random.uniform(-1, 1, (materials, 1, 6)))
+        waiting, decay = random.uniform(2e3, 1e4, net.shape), random.uniform(0.5, 2, 6)
+        n = np.arange(1.0, 4 + 200 // order_cost**0.5)[:, None]
+        each = net * n + waiting * (np.expm1(decay / n) - decay / n) * n / decay**2
+        every = functools.reduce(lambda total, one: total[..., None, :] + one, each)
+        own, own_cost = 1.0 + each.argmin(axis=1), each.min(axis=1).sum(axis=0)
+        costs = Costs(-own_cost * (criterion == "regret"), decay, net[:, 0], waiting[:, 0])
+        counts, doubt = joint.best_together(
+            costs, Criterion(criterion, TAIL), own.min(axis=1), own.max(axis=1), 1e-10
+        )
+        values = judged(criterion, every, own_cost)
+        assert doubt == 0 and values[tuple(counts.astype(int) - 1)] <= values.min() + 1e-9
+
+
 def test_a_search_that_is_cut_short_says_so_and_how_much_it_may_miss(monkeypatch):
-    case, inputs, options = seesaw(5, 150)
+    case, inputs, options = seesaw()
     monkeypatch.setattr(joint, "MOST_LISTED", 1)
     with pytest.warns(UserWarning, match=r"is only local.*better by more than \d"):
         booked, _ = plans(inputs, "regret", case, **options)
@@ -348,3 +368,10 @@ def test_the_summary_says_what_to_book_and_what_it_risks(cli):
 )
 def test_what_cannot_be_planned_is_refused(cli, arguments, expected):
     assert expected in cli("task=plan", *arguments.split(), status=2).err
+
+
+def test_a_product_with_no_materials_has_only_an_order():
+    for criterion in ("mean", "worst"):
+        booked, _ = plans(SIX, criterion, EXAMPLE2._replace(materials={}))
+        assert booked.order_quantity == pytest.approx(plans(SIX, criterion)[0].order_quantity)
+        assert booked.status == "ok" and booked.deliveries_regret == 0

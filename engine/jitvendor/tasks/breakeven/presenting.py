@@ -1,6 +1,7 @@
 """The crossings in sentences and tables."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from jitvendor.errors import listing
 from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
 from jitvendor.report.wording import number, plural
-from jitvendor.runner.schemas import Records, grouped
+from jitvendor.runner.schemas import grouped
 from jitvendor.store.run import Run
 from jitvendor.tasks.breakeven.search import SIDES, UNDEFINED
 from jitvendor.tasks.product_facts import ProductFacts
@@ -49,27 +50,31 @@ def findings(facts: BreakevenFacts) -> Iterator[str]:
 
 
 def _how(crossing: dict[str, Any]) -> str:
-    verbs = {"up": "rises", "down": "falls"}
-    return f"jumps {crossing['direction']}" if crossing["jump"] else verbs[crossing["direction"]]
+    verbs = {"up": "rising", "down": "falling"}
+    return f"jumping {crossing['direction']}" if crossing["jump"] else verbs[crossing["direction"]]
+
+
+def _where(crossing: dict[str, Any]) -> str:
+    return f"{_exactly(crossing['at'])} ({_how(crossing)})"
 
 
 def _of_one(facts: BreakevenFacts, output: str) -> Iterator[str]:
     target = _exactly(facts.target)
     if crossings := facts.crossings[output]:
-        ways = (f"{_how(one)} at {facts.ranged} = {_exactly(one['at'])}" for one in crossings)
-        times = "once" if len(crossings) == 1 else f"{len(crossings):,} times"
-        yield f"{output} crosses {target} {times}: it {listing(ways)}."
+        places = listing(map(_where, crossings))
+        yield f"{output} crosses {target} at {facts.ranged} = {places}."
     else:
-        yield f"{output} does not cross {target}: {_stays(facts, facts.stretches[output])}."
+        sides = (row["side"] for row in facts.stretches[output])
+        yield f"{output} does not cross {target}: {_stays(facts, sides)}."
     losses = [row for row in facts.stretches[output] if row["side"] == "below"]
     if (output, facts.target) == ("retailer_profit", 0) and losses:
         spans = (f"from {number(row['low'])} to {number(row['high'])}" for row in losses)
         yield f"The retailer makes a loss with {facts.ranged} {listing(spans, 3)}."
 
 
-def _stays(facts: BreakevenFacts, stretches: Records) -> str:
-    """Of a result that does not cross."""
-    sides = dict.fromkeys(row["side"] for row in stretches)
+def _stays(facts: BreakevenFacts, found: Iterable[str]) -> str:
+    """Of a result that does not cross, from the sides of its stretches."""
+    sides = sorted(set(found), key=SIDES.index)
     if not (solved := [facts.side(side) for side in sides if SIDES.index(side) < UNDEFINED]):
         return f"it has no value anywhere ({', '.join(sides)})"
     where = "throughout" if len(solved) == len(sides) else "wherever it has a value"
@@ -79,19 +84,32 @@ def _stays(facts: BreakevenFacts, stretches: Records) -> str:
 def _of_many(facts: BreakevenFacts, output: str) -> Iterator[str]:
     outputs = facts.stored("breakeven")["output"].to_pylist()
     own = np.flatnonzero([name == output for name in outputs])
-    crossing = len(set(facts.product_rows("breakeven", own)))
+    crossing = set(facts.product_rows("breakeven", own))
     yield (
-        f"{output} crosses {_exactly(facts.target)} for {crossing:,} of "
+        f"{output} crosses {_exactly(facts.target)} for {len(crossing):,} of "
         f"{plural(facts.products, 'product')}."
     )
     if len(own) > 1:
         places = facts.numbers("breakeven", "at")[own]
         ends = facts.taken("breakeven", own[[places.argmin(), places.argmax()]]).to_pylist()
         for word, row in zip(("lowest", "highest"), ends, strict=True):
-            yield (
-                f"The {word} crossing is that of {facts.name(row)}, whose {output} {_how(row)} at "
-                f"{facts.ranged} = {_exactly(row['at'])}."
-            )
+            where = f"{facts.ranged} = {_where(row)}"
+            yield f"The {word} crossing is at {where}, for {facts.name(row)}."
+    yield from _of_the_others(facts, output, crossing)
+
+
+def _of_the_others(facts: BreakevenFacts, output: str, crossing: set[int]) -> Iterator[str]:
+    """The products that do not cross, counted by what they do instead."""
+    table = facts.stored("breakeven_stretches")
+    outputs, sides = (table[name].to_pylist() for name in ("output", "side"))
+    others: dict[int, list[str]] = {}
+    for row, name, side in zip(
+        facts.product_rows("breakeven_stretches"), outputs, sides, strict=True
+    ):
+        if name == output and row not in crossing:
+            others.setdefault(row, []).append(side)
+    for state, count in Counter(_stays(facts, sides) for sides in others.values()).most_common():
+        yield f"For {plural(count, 'product')} {state}."
 
 
 def listings(facts: BreakevenFacts) -> Iterator[Listing]:
@@ -103,7 +121,7 @@ def listings(facts: BreakevenFacts) -> Iterator[Listing]:
         for output, stretches in facts.stretches.items()
         for row in stretches
     ]
-    yield Listing(f"Along {facts.ranged}", ["output", "is", "from", "to"], rows, (0, 1))
+    yield Listing(f"Stretches of {facts.ranged}", ["output", "is", "from", "to"], rows, (0, 1))
 
 
 def _by_product(facts: BreakevenFacts) -> Listing:
@@ -113,7 +131,7 @@ def _by_product(facts: BreakevenFacts) -> Listing:
         crossings = grouped(facts.crossings[output], "product_row")
         for product, stretches in grouped(facts.stretches[output], "product_row").items():
             found = [[_exactly(one["at"]), _how(one)] for one in crossings.get(product, [])]
-            found = found or [["none", _stays(facts, stretches)]]
+            found = found or [["none", _stays(facts, (row["side"] for row in stretches))]]
             rows += [[*facts.names(stretches[0]), output, *cells] for cells in found]
     words = len(facts.naming) + 1
     return Listing(

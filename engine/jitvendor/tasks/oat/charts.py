@@ -19,7 +19,8 @@ def sections(facts: OatFacts) -> Iterator[Section]:
     )
     if facts.products > 1:
         caption += " Each value is the median over the products."
-    for at, output in enumerate(facts.main[:_MOST_SECTIONS]):
+    outputs = facts.main[:_MOST_SECTIONS]
+    for at, output in enumerate(outputs):
         percents = facts.typical(output)
         if ranked := facts.ranked(percents):
             title = f"change in {output}"
@@ -27,7 +28,12 @@ def sections(facts: OatFacts) -> Iterator[Section]:
                 _tornado(facts, percents, ranked[:_MOST_BARS], title),
                 _spider(facts, percents, ranked[: len(COLOURS)], title),
             ]
-            yield Section(f"What moves {facts.label(output)}", caption, figures, folded=at > 1)
+            yield Section(
+                f"What moves {facts.label(output)}",
+                caption,
+                figures,
+                folded=0 < at < len(outputs) - 1,
+            )
 
 
 def _points(values: np.ndarray) -> list[float | None]:
@@ -48,7 +54,7 @@ def _tornado(facts: OatFacts, percents: np.ndarray, places: list[int], title: st
         }
         for end, colour in zip(ends, COLOURS, strict=False)
     ]
-    x = axis(title, ticksuffix="%", nticks=5, tickangle=0)
+    x = axis(title, ticksuffix="%", nticks=4, tickangle=0)
     return figure(traces, x, category_axis(), 380)
 
 

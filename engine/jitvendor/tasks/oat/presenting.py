@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -75,11 +74,12 @@ def findings(facts: OatFacts) -> Iterator[str]:
         f"{plural(len(facts.inputs), 'input')} moved by {listing(map(share, facts.changes), 8)}, "
         f"one at a time{each}. Every decision that is optimal was chosen anew each time."
     )
+    if facts.products > 1:
+        yield "Each effect that follows is the median over the products."
     for output in facts.main[:6]:
         percents = facts.typical(output)
         if strongest := [_strongest(facts, percents, at) for at in facts.ranked(percents)[:3]]:
-            typically = " (in the median product)" if facts.products > 1 else ""
-            yield f"{output} moves most with {', then '.join(strongest)}{typically}."
+            yield f"{output} moves most with {', then '.join(strongest)}."
         elif np.isfinite(percents).any():
             yield f"No solved move changes {output}{' in most products' * (facts.products > 1)}."
     if facts.products == 1:
@@ -159,20 +159,15 @@ def _every_move(facts: OatFacts) -> Listing:
     has_status = any(rows[0]["status"] != "ok" for rows in moves)
 
     def line(rows: Records) -> list[str]:
-        move: dict[str, Any] = rows[facts.outputs.index(lead)]
+        move = rows[facts.outputs.index(lead)]
         words = [*facts.names(move)[:2], move["input"], *[move["status"]] * has_status]
-        moved = [share(move["change"]), number(move["value"])]
-        return [
-            *words,
-            *moved,
-            *(number(r["result"]) for r in rows),
-            percent(move["percent_change"], 5),
-        ]
+        moved = [share(move["change"]), number(move["value"]), percent(move["percent_change"], 5)]
+        return [*words, *moved, *(number(row["result"]) for row in rows)]
 
     words = [*facts.naming[:2], "input", *["status"] * has_status]
     return Listing(
         f"Every move{facts.among(products)}",
-        [*words, "change", "value", *facts.outputs, f"{lead} change"],
+        [*words, "change", "value", f"{lead} %", *facts.outputs],
         list(map(line, moves)),
         words=tuple(range(len(words))),
         sortable=True,

@@ -51,7 +51,7 @@ def _by_product(facts: PlanFacts) -> Section:
             points = {"x": rounded(row[column] for row in rows), "y": labels, "mode": "markers"}
             name = column.partition("_")[0]
             traces.append({**points, "name": name, "marker": {"color": colour}, "showlegend": True})
-        x = axis(title, nticks=4, tickangle=0, rangemode="tozero")
+        x = axis(title, nticks=4, tickangle=0, rangemode="tozero", exponentformat="B")
         return figure(traces, x, category_axis(), 110 + 20 * len(rows))
 
     figures = [

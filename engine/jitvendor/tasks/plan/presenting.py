@@ -10,6 +10,7 @@ from jitvendor.errors import listing
 from jitvendor.quantities import STATUS_MEANINGS, Role, Status
 from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
 from jitvendor.report.wording import COST_PLUS, number, plural
+from jitvendor.runner.schemas import Records
 from jitvendor.runner.work import FROM_TABLE
 from jitvendor.store.run import Run
 from jitvendor.tasks.plan.work import PLANS
@@ -17,18 +18,21 @@ from jitvendor.tasks.product_facts import ProductFacts
 
 Row = dict[str, Any]
 
+_WHY_BOOK_A_LOSS = (
+    "An order is weighed against lost sales, which cost money too, not against leaving the market."
+)
+
 
 class PlanFacts(ProductFacts):
     def __init__(self, run: Run) -> None:
         super().__init__(run, "plans")
-        first = self.first("plans")
-        self.booked, self.nominal = first[::2], first[1::2]
+        self.plans = self.first("plans")
+        self.booked, self.nominal = self.plans[::2], self.plans[1::2]
         self.results = [name for name, one in self.columns.items() if one.role == "result"]
         self.decisions = [name for name in self.results if self.columns[name].has(Role.DECISION)]
 
-    def of_all(self, column: str) -> np.ndarray:
-        """A line for the booked plans, and one for the nominal."""
-        return self.numbers("plans", column).reshape(-1, len(PLANS)).T
+    def of_all_booked(self, column: str) -> np.ndarray:
+        return self.numbers("plans", column)[:: len(PLANS)]
 
 
 def findings(facts: PlanFacts) -> Iterator[str]:
@@ -66,6 +70,8 @@ def _of_one(facts: PlanFacts) -> Iterator[str]:
             f"{number(booked['p05_retailer_profit'])}. The chance of a loss is "
             f"{chance(booked['loss_chance'])}."
         )
+        if booked["mean_retailer_profit"] < 0:
+            yield f"On average it makes a loss. {_WHY_BOOK_A_LOSS}"
         yield from _worth_knowing(booked["order_regret"], booked["deliveries_regret"], "")
     if nominal["status"] != "ok":
         yield f"The nominal plan, made for the mean inputs, fails: {_why(nominal['status'])}."
@@ -78,6 +84,8 @@ def _of_one(facts: PlanFacts) -> Iterator[str]:
             f"{number(nominal['mean_retailer_profit'])} on average, and its chance of a loss is "
             f"{chance(nominal['loss_chance'])}."
         )
+        if booked["order_quantity"] not in (None, nominal["order_quantity"]):
+            yield "The two orders differ, so total_cost alone does not say which plan is better."
         yield COST_PLUS
 
 
@@ -94,13 +102,13 @@ def _of_many(facts: PlanFacts) -> Iterator[str]:
         return
 
     def total(column: str) -> float:
-        return facts.of_all(column)[0, ok].sum()
+        return facts.of_all_booked(column)[ok].sum()
 
     yield (
         f"Together the booked plans have a mean total_cost of {number(total('mean_total_cost'))} "
         f"and a mean retailer_profit of {number(total('mean_retailer_profit'))}."
     )
-    chances = facts.of_all("loss_chance")[0]
+    chances = facts.of_all_booked("loss_chance")
     if risky := int((chances > 0).sum()):
         at = int(np.nanargmax(chances))
         yield (
@@ -109,6 +117,11 @@ def _of_many(facts: PlanFacts) -> Iterator[str]:
         )
     else:
         yield "No booked plan makes a loss in any scenario."
+    if len(losing := np.flatnonzero(facts.of_all_booked("mean_retailer_profit") < 0)):
+        yield (
+            f"The booked plan makes a loss on average for {plural(len(losing), 'product')} "
+            f"(product_row {listing(losing)}). {_WHY_BOOK_A_LOSS}"
+        )
     yield from _worth_knowing(total("order_regret"), total("deliveries_regret"), " in all")
     yield f"The nominal plans are made for each product's mean inputs. {COST_PLUS}"
 
@@ -150,17 +163,22 @@ def listings(facts: PlanFacts) -> Iterator[Listing]:
     def cell(row: Row, name: str) -> str:
         return chance(row[name]) if name == "loss_chance" and row[name] else number(row[name])
 
-    shown = ["status", *facts.results]
     if facts.products == 1:
-        both = [*facts.booked, *facts.nominal]
-        rows = [[name, *(cell(row, name) for row in both)] for name in shown]
+        shown = ["status", *facts.results]
+        rows = [[name, *(cell(row, name) for row in facts.plans)] for name in shown]
         yield Listing("The plans", ["", *PLANS], rows)
         return
-    for plan, found in zip(PLANS, (facts.booked, facts.nominal), strict=True):
-        yield Listing(
-            f"The {plan} plans{facts.among(MOST_SORTABLE_ROWS)}",
-            [*facts.naming, *shown],
-            [[*facts.names(row), *(cell(row, name) for name in shown)] for row in found],
-            words=tuple(range(len(facts.naming) + 1)),
+
+    def by_product(title: str, rows: Records, words: list[str], numbers: list[str]) -> Listing:
+        columns = [*words, *numbers]
+        return Listing(
+            title + facts.among(MOST_SORTABLE_ROWS),
+            [*facts.naming, *columns],
+            [[*facts.names(row), *(cell(row, name) for name in columns)] for row in rows],
+            words=tuple(range(len(facts.naming) + len(words))),
             sortable=True,
         )
+
+    main = [*facts.decisions, "mean_retailer_profit", "loss_chance"]
+    yield by_product("What to book", facts.booked, ["status"], main)
+    yield by_product("Both plans in full", facts.plans, ["plan", "status"], facts.results)
