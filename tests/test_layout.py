@@ -53,7 +53,7 @@ SHARED = [
 HOMONYMS = {
     # Words that mean something else there: the Sobol' sequence, the page, Hydra's own sweeps.
     "sobol": ("config/job.py", "design/sampling.py", "design/draws.py"),
-    "report": ("config/job.py",),
+    "report": ("config/job.py", "tasks/publishing.py"),
     "sweep": ("cli/", "config/multirun.py"),
 }
 

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -114,7 +114,7 @@ class Job:
         deliveries = self.catalogue.decisions_of_materials()
         return [material for material, name in deliveries.items() if self.inputs[name] is None]
 
-    @property
+    @cached_property
     def varied(self) -> dict[str, Varied]:
         return {k: v for k, v in self.inputs.items() if isinstance(v, Axis | Distribution)}
 

@@ -121,4 +121,4 @@ def bar_chart(labels: Sequence[str], series: Sequence[Bars], title: str) -> Figu
         34 if len(series) > 1 or "<br>" in labels[0] else 24
     )
     names = axis("", autorange="reversed", type="category", ticksuffix=" ", dtick=1, showgrid=False)
-    return figure(traces, axis(title, nticks=5, tickangle=0), names, height)
+    return figure(traces, axis(title, nticks=4, tickangle=0), names, height)
