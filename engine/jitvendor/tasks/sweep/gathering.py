@@ -6,6 +6,7 @@ A grid's rows are seen as a matrix, whose every line is one cycle of the inner a
 line serves all the outer axes, and reducing across the lines serves all the inner ones.
 """
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ COMBINE: dict[str, np.ufunc] = {"sum": np.add, "min": np.minimum, "max": np.maxi
 NEUTRAL = {"sum": 0.0, "min": np.inf, "max": -np.inf}
 
 _BEST_LINE = 1024
+_MOST_PIECES = 16
 _MOST_JOINT_CELLS = 4096
 
 
@@ -48,18 +50,31 @@ class _EachLine(Route):
 
 
 class _AcrossLines(Route):
+    """The chunk is cut where an outer axis of a map moves on, and each piece is folded."""
+
     def __init__(self, served: list[Breakdown], start: int, count: int, line: int) -> None:
-        self.line, (self.lines, self.rest) = line, divmod(count, line)
-        self.cells = {one: one.cells(start, line, 1, {}) for one in served}
+        outer = [bins.stride for one in served for bins in one.bins if bins.period > line]
+        cuts = range(-start % min(outer) or min(outer), count, min(outer)) if outer else ()
+        self.line, self.pieces = line, list(itertools.pairwise([0, *cuts, count]))
+        self.cells = {
+            one: np.concatenate([one.cells(start + a, min(line, b - a), 1, {}) for a, b in self.pieces])
+            for one in served
+        }
 
     def reduced(self, statistic: str, values: np.ndarray) -> np.ndarray:
-        combine, whole = COMBINE[statistic], self.lines * self.line
-        folded = combine.reduce(values[:whole].reshape(self.lines, self.line))
-        combine(folded[: self.rest], values[whole:], out=folded[: self.rest])
+        return np.concatenate([self._folded(COMBINE[statistic], values[a:b]) for a, b in self.pieces])
+
+    def _folded(self, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+        if len(values) <= self.line:
+            return values
+        lines, rest = divmod(len(values), self.line)
+        folded = combine.reduce(values[: lines * self.line].reshape(lines, self.line))
+        combine(folded[:rest], values[lines * self.line :], out=folded[:rest])
         return folded
 
     def sizes(self) -> np.ndarray:
-        return self.lines + (np.arange(self.line) < self.rest)
+        places = [(b - a, np.arange(min(self.line, b - a))) for a, b in self.pieces]
+        return np.concatenate([(rows - 1 - place) // self.line + 1 for rows, place in places])
 
 
 class _Joint(Route):
@@ -89,11 +104,12 @@ def routes_for(
     """Between them they serve each breakdown once. `inputs` has those that are no axes."""
     strides = {bins.stride for one in breakdowns for bins in one.bins if bins.stride >= 16}
     line = min(strides, key=lambda stride: abs(math.log(stride / _BEST_LINE)), default=1)
+    long_run = max(4 * line, count // _MOST_PIECES)
     outer, inner, groups = [], [], list[list[Breakdown]]()
     for one in breakdowns:
         if line > 1 and all(bins.stride >= line for bins in one.bins):
             outer.append(one)
-        elif 2 * line <= count and all(bins.period <= line for bins in one.bins):
+        elif line > 1 and all(b.period <= line or b.stride >= long_run for b in one.bins):
             inner.append(one)
         elif groups and math.prod(b.size for b in [*groups[-1], one]) <= _MOST_JOINT_CELLS:
             groups[-1].append(one)
