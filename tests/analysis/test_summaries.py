@@ -1,5 +1,7 @@
 """The summaries that are gathered in flight, against DuckDB on the stored rows."""
 
+import itertools
+import math
 import statistics
 from pathlib import Path
 
@@ -10,6 +12,8 @@ import pytest
 import jitvendor
 from jitvendor.analysis.digest import merge
 from jitvendor.analysis.sketches import Histogram, moments
+from jitvendor.tasks.sweep.breakdown import AxisBins, Breakdown
+from jitvendor.tasks.sweep.gathering import routes_for
 from jitvendor.tasks.sweep.summaries import QUANTILES
 
 GRIDS = {
@@ -150,3 +154,26 @@ def test_quantiles_and_spread_whatever_the_values_and_the_parts(name):
     count, _, squares = merged["var.y"][0]
     noise = np.spacing(abs(values).max())  # each part's mean is rounded to this
     assert np.sqrt(squares / count) == pytest.approx(statistics.pstdev(values), 1e-9, noise)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_route_sorts_rows_into_the_right_cells(seed):
+    random = np.random.default_rng(seed)
+    sizes = random.integers(2, 24, 4).tolist()
+    axes = [
+        AxisBins(str(at), math.prod(sizes[at + 1 :]), np.arange(size), *np.zeros((2, size)))
+        for at, size in enumerate(sizes)
+    ]
+    crossings = [*itertools.combinations(axes, 1), *itertools.permutations(axes, 2)]
+    start, count = random.integers(1, 30_000, 2).tolist()
+    rows, values = np.arange(start, start + count), random.normal(size=count)
+    served = 0
+    for route in routes_for([Breakdown(bins, ()) for bins in crossings], start, count, {}):
+        for one, cells in route.cells.items():
+            digits = [rows // bins.stride % len(bins.low) for bins in one.bins]
+            expected = np.ravel_multi_index(digits, [len(bins.low) for bins in one.bins])
+            for ours, weights in ((route.sizes(), None), (route.reduced("sum", values), values)):
+                sums = np.bincount(cells, ours, one.size), np.bincount(expected, weights, one.size)
+                np.testing.assert_allclose(*sums, atol=1e-9)
+            served += 1
+    assert served == len(crossings)

@@ -10,6 +10,7 @@ MOST_BINS = 4096
 
 _FINEST_EXPONENT = -1074
 _CANCELLATION = 1e-4
+_LINE = 2048
 
 
 def moments(values: np.ndarray, total: float) -> tuple[float, float, float]:
@@ -17,13 +18,20 @@ def moments(values: np.ndarray, total: float) -> tuple[float, float, float]:
     count = len(values)
     if not count:
         return 0, 0, 0
-    mean, squares = total / count, np.einsum("i,i->", values, values)
+    mean, squares = total / count, _squares(values)
     if (spread := squares - total * mean) > _CANCELLATION * squares:
         return count, mean, spread
     # The values lie far from 0 for their spread, so the difference above has lost its digits.
     distances = values - mean
     error = distances.mean()
-    return count, mean + error, max(np.einsum("i,i->", distances, distances) - count * error**2, 0)
+    return count, mean + error, max(_squares(distances) - count * error**2, 0)
+
+
+def _squares(values: np.ndarray) -> float:
+    """In short lines, as BLAS would start threads for a long one."""
+    whole = len(values) - len(values) % _LINE
+    lines, rest = values[:whole].reshape(-1, _LINE), values[whole:]
+    return np.vecdot(lines, lines).sum() + rest @ rest
 
 
 def merge_moments(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -57,12 +57,16 @@ class _AcrossLines(Route):
         cuts = range(-start % min(outer) or min(outer), count, min(outer)) if outer else ()
         self.line, self.pieces = line, list(itertools.pairwise([0, *cuts, count]))
         self.cells = {
-            one: np.concatenate([one.cells(start + a, min(line, b - a), 1, {}) for a, b in self.pieces])
+            one: np.concatenate(
+                [one.cells(start + a, min(line, b - a), 1, {}) for a, b in self.pieces]
+            )
             for one in served
         }
 
     def reduced(self, statistic: str, values: np.ndarray) -> np.ndarray:
-        return np.concatenate([self._folded(COMBINE[statistic], values[a:b]) for a, b in self.pieces])
+        return np.concatenate(
+            [self._folded(COMBINE[statistic], values[a:b]) for a, b in self.pieces]
+        )
 
     def _folded(self, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
         if len(values) <= self.line:

@@ -44,7 +44,7 @@ class Sweep(RowWork):
         self.solver = Solver(job, design, function, chunk_rows(design.rows, width))
 
         self.keeps_rows = job.output.rows
-        self.part_rows = job.output.part_rows or _part_rows(design.rows, width)
+        self.part_rows = job.output.part_rows or _part_rows(design.rows, width, self.keeps_rows)
         parts = -(-design.rows // self.part_rows)
         if parts > MOST_PARTS:
             raise InputError(
@@ -221,8 +221,10 @@ def _row_bytes(design: Design, columns: tuple[Column, ...]) -> float:
     return sum(map(size, columns))
 
 
-def _part_rows(rows: int, columns: int) -> int:
+def _part_rows(rows: int, columns: int, keeps_rows: bool) -> int:
     """A power of two that gives parts near 100 MB, and a run of a million rows several parts."""
     fitting = power_of_two_within(PART_CELLS // columns)
+    if not keeps_rows:  # only the work that a stop loses limits a part, and each costs a receipt
+        fitting = max(fitting, min(32 * fitting, 1 << (rows // 64).bit_length()))
     shared_out = max(MOST_CHUNK_ROWS, 1 << (rows // 8).bit_length())
     return max(min(fitting, shared_out), 1 << (rows // MOST_PARTS).bit_length())
