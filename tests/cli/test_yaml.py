@@ -104,6 +104,9 @@ MERGES = "".join(f"a{n + 1}: &a{n + 1} {{<<: [*a{n}, *a{n}, *a{n}]}}\n" for n in
 REFUSED = {
     "anchor is used inside itself": "params: &p {theta: *p}",
     "aliases repeat more than": "a0: &a0 {x: 1}\n" + MERGES,
+    "comes to more than 5,000 references": yaml.safe_dump(
+        {"a0": 1} | {f"a{n + 1}": [f"${{a{n}}}"] * 9 for n in range(9)}
+    ),
     "nests more than 32 levels": "seed: " + "[" * 900 + "]" * 900,
     "5,000 entries, and the limit is 200": yaml.safe_dump(
         {"materials": {f"x{n}": FLOUR for n in range(5000)}}

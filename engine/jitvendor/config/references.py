@@ -2,8 +2,10 @@
 
 import copy
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf, flag_override
@@ -11,10 +13,14 @@ from omegaconf.errors import OmegaConfBaseException
 
 from jitvendor.config.extra import EXTRA_SECTIONS
 from jitvendor.config.section import leaves
+from jitvendor.errors import InputError
 
 REFERENCE = re.compile(r"\$\{([\w.]+)\}")
 INPUT_SECTIONS = ("params.", "materials.", "extra.inputs.")
 FORMULA_SECTIONS = ("extra.costs.", "extra.results.")
+
+MOST_REFERENCES = 5000
+MOST_HOPS = 32
 
 _MARK = re.compile(r"@([\w.]+)@")
 _FOLLOWING = re.compile(rf"{_MARK.pattern}|\s*formula:.*", re.DOTALL)
@@ -26,12 +32,44 @@ def plain(config: DictConfig, sections: Collection[str] | None = None) -> dict[s
 
     A material that is null is left out, since a file has no other way to drop one.
     """
+    written = interpolated(config)
+    _refuse_runaway(written)
     keys = [key for key in config if key != "hydra" and (not sections or key in sections)]
     resolved = {str(key): _as_plain(config[key]) for key in keys}
-    _keep_references(config, resolved)
+    _keep_references(config, written, resolved)
     if isinstance(materials := resolved.get("materials"), dict):
         resolved["materials"] = {name: one for name, one in materials.items() if one is not None}
     return resolved
+
+
+def _refuse_runaway(written: Mapping[str, Any]) -> None:
+    """References to lists of references multiply, as YAML's aliases do."""
+    counts = dict.fromkeys(written, 0)
+    for _ in range(MOST_HOPS):
+        before, below = counts, Counter[str]()
+        for key, count in before.items():
+            below.update(dict.fromkeys(accumulate(key.split("."), "{}.{}".format), count))
+        counts = {
+            key: sum(1 + below[one] for one in _targets(key, text)) for key, text in written.items()
+        }
+        if counts == before:
+            return
+        if counts[largest := max(counts, key=counts.__getitem__)] > MOST_REFERENCES:
+            raise InputError(
+                f"{largest} comes to more than {MOST_REFERENCES:,} references, which is the limit. "
+                "Use fewer, and see that none leads back to itself."
+            )
+
+
+def _targets(key: str, text: Any) -> list[str]:
+    """The keys that a value refers to, with relative ones made absolute."""
+    found = []
+    for target in REFERENCE.findall(str(text)):
+        dots = len(target) - len(target.lstrip("."))
+        ups = dots - isinstance(text, list)  # an item's siblings are the other items
+        parents = key.split(".")[: -ups or None] if dots else []
+        found.append(".".join([*parents, target[dots:]]))
+    return found
 
 
 def _as_plain(value: Any) -> Any:
@@ -69,14 +107,16 @@ def needed_one_by_one(config: DictConfig, inputs: Collection[str]) -> set[str]:
     return copied
 
 
-def _keep_references(config: DictConfig, resolved: dict[str, Any]) -> None:
+def _keep_references(
+    config: DictConfig, written: Mapping[str, Any], resolved: dict[str, Any]
+) -> None:
     """Where an input or a formula refers to an input, put `${KEY}` back into `resolved`.
 
     To find those, every input is replaced by a mark, and OmegaConf resolves each value again. So
     relative keys, resolvers and references to whole sections are all seen.
     """
     sections = (*INPUT_SECTIONS, *EXTRA_SECTIONS)
-    referring = {k: v for k, v in interpolated(config).items() if f"{k}.".startswith(sections)}
+    referring = {k: v for k, v in written.items() if f"{k}.".startswith(sections)}
     if not referring:
         return
     marked = copy.deepcopy(config)
@@ -84,8 +124,8 @@ def _keep_references(config: DictConfig, resolved: dict[str, Any]) -> None:
         marks = OmegaConf.create(_with_marks(resolved, ""))
         for section in ("params", "materials", "extra"):
             marked[section] = marks.get(section)
-        for key, written in referring.items():
-            OmegaConf.update(marked, key, written, merge=False)
+        for key, text in referring.items():
+            OmegaConf.update(marked, key, text, merge=False)
             with suppress(OmegaConfBaseException):  # it picks a list's item, a fixed number
                 for found, value in _resolved_leaves(marked, key).items():
                     if _MARK.search(str(value)):

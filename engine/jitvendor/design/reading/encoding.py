@@ -1,19 +1,16 @@
 """A text file's encoding, and the limit on its lines."""
 
 import codecs
-import re
 from pathlib import Path
 
+from jitvendor.config.encoding import (
+    guess_code_page,
+    is_damaged_utf8,
+    marked_encoding,
+    unmarked_utf16,
+)
 from jitvendor.errors import InputError
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 936, 949, 950)]
 _BLOCK = 2**20
 MOST_LINE_CHARACTERS = 4_000_000
 
@@ -22,9 +19,7 @@ def find_encoding(source: str, path: Path, given: str | None) -> tuple[str, list
     """The encoding, and a note if it is a guess."""
     with path.open("rb") as file:
         head = file.read(4096)
-    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    if not marked and not given and head.count(0) * 4 > len(head):
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    marked = marked_encoding(head) or (None if given else unmarked_utf16(head))
     encoding = marked or given or "utf-8"
     try:
         unreadable = _first_unreadable_block(source, path, encoding)
@@ -68,10 +63,7 @@ def _first_unreadable_block(source: str, path: Path, encoding: str) -> bytes:
 
 
 def _guess_code_page(source: str, path: Path, sample: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    as_utf8 = sample.decode(errors="replace")
-    if len(re.findall("[^\0-\x7f]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
+    if is_damaged_utf8(sample):
         with path.open(encoding="utf-8", errors="replace") as file:
             lines = iter(lambda: file.readline(MOST_LINE_CHARACTERS + 1), "")
             row = next(at for at, line in enumerate(lines, 1) if "\ufffd" in line)
@@ -79,12 +71,4 @@ def _guess_code_page(source: str, path: Path, sample: bytes) -> str:
             f"{source}, row {row}: the file is UTF-8, but this row is not. Retype its "
             "accented letters, or set table.encoding."
         )
-
-    # A heading that is this one byte is θ in the Greek code page.
-    if re.search(rb'(^|[,;\t|" ])\xe8"?[,;\t|\r\n]', sample[:2000].replace(b" \xe8", b""), re.M):
-        return "cp1253"
-    # Short Western text misleads statistical detection, but shows in its lone accents.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\xbf\x9f]", sample):
-        return "cp1252"
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    return guess_code_page(sample)

@@ -78,7 +78,7 @@ class CompareTask(ComputingTask):
         yield (
             f"The runs differ in {listing(keys, 8)}."
             if keys
-            else "The runs have the same settings."
+            else "The runs differ in no setting that decides their numbers."
         )
         for other in others[:_MOST_RUNS_DESCRIBED]:
             yield from _against_the_first(facts, first, other)
