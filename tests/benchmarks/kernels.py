@@ -12,6 +12,7 @@ import numba_model
 import numpy_model
 from jitvendor.config.compose import compose
 from jitvendor.config.job import parse_job
+from jitvendor.config.origin import Origin
 from jitvendor.runner.executors import cores, in_threads
 from jitvendor.runner.kernel import Kernel
 from jitvendor.store.files import Layout
@@ -24,7 +25,7 @@ CHUNK = 2**17
 
 
 def sweep_of(*arguments):
-    return Sweep(parse_job(compose(arguments)))
+    return Sweep(parse_job(compose(arguments), Origin(case_values=lambda: compose([]))))
 
 
 def sweep(*more):
