@@ -147,3 +147,9 @@ def test_percentages_for_shares_draw_a_note():
 )
 def test_what_cannot_be_moved_is_refused(cli, arguments, expected):
     assert expected in cli("task=oat", *arguments.split(), status=2).err
+
+
+def test_a_decision_that_is_optimal_in_every_row_leaves_an_empty_table(cli):
+    PRODUCTS[1:2].to_csv("products.csv", index=False)
+    said = cli("task=oat", "scenarios=products.csv", "analysis.inputs=order_quantity").out
+    assert "0 inputs moved" in said and "order_quantity is optimal for 1 of the products" in said

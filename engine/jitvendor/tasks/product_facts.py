@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from jitvendor.report.facts import Facts
 from jitvendor.report.figures import axis, chart_text
@@ -13,8 +12,7 @@ from jitvendor.report.listing import MOST_SORTABLE_ROWS
 from jitvendor.report.wording import printable
 from jitvendor.runner import arrow
 from jitvendor.runner.schemas import Records
-from jitvendor.store.files import Layout
-from jitvendor.store.run import Run
+from jitvendor.store.run import Run, small_table
 from jitvendor.tasks.products import PRODUCT_ROW
 
 MOST_DRAWN = 40
@@ -30,16 +28,21 @@ class ProductFacts(Facts):
 
     def stored(self, name: str) -> pa.Table:
         if name not in self._stored:
-            with pq.ParquetFile(Layout(self.run.path).table(name)) as file:
-                self._stored[name] = file.read()
+            self._stored[name] = small_table(self.run, name)
         return self._stored[name]
 
     def taken(self, name: str, rows: np.ndarray) -> pa.Table:
         return self.stored(name).take(arrow.numbers(rows, "int64"))
 
     def numbers(self, name: str, column: str) -> np.ndarray:
-        """With NaN for null."""
-        return np.array(self.stored(name)[column].to_pylist(), np.float64)
+        """With NaN for null. Arrow's own `to_numpy` would import pandas."""
+        array = self.stored(name)[column].cast("float64").combine_chunks()
+        valid, values = array.buffers()
+        numbers = np.frombuffer(values or b"", np.float64)[: len(array)]
+        if not array.null_count:
+            return numbers
+        flags = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(array), bitorder="little")
+        return np.where(flags, numbers, np.nan)
 
     def product_rows(self, name: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         if not self.tabled:

@@ -102,7 +102,7 @@ def _strongest(facts: OatFacts, percents: np.ndarray, place: int) -> str:
 def _on_counts(facts: OatFacts) -> Iterator[str]:
     bases = {row["output"]: row["result"] for row in facts.table("oat_base")}
     by_output = grouped(facts.table("oat"), "output")
-    for output in (name for name in facts.counts[:4] if bases[name] is not None):
+    for output in (name for name in facts.counts[:4] if by_output and bases[name] is not None):
         others = (row for row in by_output[output] if row["result"] not in (None, bases[output]))
         causes = listing(dict.fromkeys(row["input"] for row in others))
         moving = f"changes with {causes}" if causes else "stays so in every solved move"

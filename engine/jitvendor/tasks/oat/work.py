@@ -107,17 +107,9 @@ class OneAtATime(ProductWork):
         starts[products.invalid[:, None] & is_decision & (starts == OPTIMAL)] = np.nan
 
         values = starts[..., None] + starts[..., None] * self.changes
-        inside = np.empty(values.shape, bool)
-        inputs = {name: column[:, None, None] for name, column in unmoved.items()}
-        for place, name in enumerate(self.moved):
-            domain = self.catalogue.inputs[name].about.domain
-            if domain.whole:  # 10 deliveries and 10% more are 11, whatever rounding says
-                values[:, place] = values[:, place].round(9)
-            inside[:, place] = domain.contains(values[:, place])
-            given = values - starts[..., None] if name in self.computed else values
-            is_moved = (np.arange(len(self.moved)) == place)[:, None] & inside
-            inputs[name] = np.where(is_moved, given, inputs[name])
-        moved = evaluated(self.kernel, inputs, values.shape)
+        whole = [self.catalogue.inputs[name].is_whole for name in self.moved]
+        values[:, whole] = values[:, whole].round(9)  # 10% more than 10 deliveries is exactly 11
+        moved, inside = self._solved(unmoved, starts, values)
 
         base_status, before = self._results(base, ~products.invalid)
         status, after = self._results(moved, inside & ~products.invalid[:, None, None])
@@ -142,17 +134,27 @@ class OneAtATime(ProductWork):
             "zeros": {"input": np.nonzero((starts == 0) & ~products.invalid[:, None])[1]},
         }
 
+    def _solved(
+        self, unmoved: Arrays, starts: np.ndarray, values: np.ndarray
+    ) -> tuple[Arrays, np.ndarray]:
+        """The kernel's outputs at each move, and whether the move stays in the input's domain."""
+        inside = np.empty(values.shape, bool)
+        inputs = {name: column[:, None, None] for name, column in unmoved.items()}
+        nudges = values - starts[..., None]
+        for place, name in enumerate(self.moved):
+            inside[:, place] = self.catalogue.inputs[name].about.domain.contains(values[:, place])
+            is_moved = (np.arange(len(self.moved)) == place)[:, None] & inside
+            given = nudges if name in self.computed else values
+            inputs[name] = np.where(is_moved, given, inputs[name])
+        return evaluated(self.kernel, inputs, values.shape), inside
+
     def _start(self, name: str, unmoved: Arrays, base: Arrays) -> np.ndarray:
         """An input's value before it is moved."""
         if name in self.ties:  # from the source, as a decision that is optimal has no value
             return self._start(self.ties[name], unmoved, base)
         if name in self.computed:
             return base[name]
-        return (
-            unmoved[name]
-            if name in unmoved
-            else np.full_like(base["status"], self.fixed[name], float)
-        )
+        return unmoved.get(name, np.full(len(base["status"]), self.fixed.get(name, np.nan)))
 
     def _results(self, found: Arrays, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         status = np.where(valid, found["status"], np.int8(Status.invalid_input))[..., None]

@@ -74,7 +74,7 @@ def _of_one(facts: PlanFacts) -> Iterator[str]:
             yield f"On average it makes a loss. {_WHY_BOOK_A_LOSS}"
         yield from _worth_knowing(booked["order_regret"], booked["deliveries_regret"], "")
     if nominal["status"] != "ok":
-        yield f"The nominal plan, made for the mean inputs, fails: {_why(nominal['status'])}."
+        yield f"The nominal plan, made for the mean inputs, fails: {nominal['status']}."
     elif booked["status"] == "ok" and all(nominal[d] == booked[d] for d in facts.decisions):
         yield "The nominal plan, made for the mean inputs, is the same."
     else:
@@ -142,7 +142,8 @@ def _worth_knowing(order: float | None, deliveries: float | None, scope: str) ->
 
 
 def _why(status: str) -> str:
-    return f"{status}, which means that {STATUS_MEANINGS[Status[status]]}"
+    meanings = STATUS_MEANINGS | {Status.no_order: "no order does better than ordering nothing"}
+    return f"{status}, which means that {meanings[Status[status]]}"
 
 
 def _decisions(facts: PlanFacts, row: Row) -> str:
