@@ -208,6 +208,12 @@ def test_a_function_takes_the_place_of_a_case():
         ("sweeps=products params.theta=formula:l4", "also a column"),
         ("+extra.bases.l1=2", "names no input that builds on a base"),
         ("+extra.input.x=1", "unknown key"),
+        ("+extra.results.y=order_regret", "no check, status or key"),
+        ("sweeps=preservation extra.costs.preservation=null", "'~extra.costs.preservation'"),
+        ("params.theta=Formula:l4", "Did you mean formula:TEXT?"),
+        ("params.theta=2*l4", "arithmetic starts with formula:"),
+        ("params.theta=${params.thet}", "params.theta has a ${...} that gives no value"),
+        ("params.l1=${params.order_quantity}", "params.l1=${params.order_quantity}=optimal"),
         (
             "task=dgsm params.l1=uniform:0.5:1 +extra.results.y=2*m1_batch_size analysis.outputs=y",
             "jumps",

@@ -1,7 +1,9 @@
 """A user's own JAX function in the place of the model."""
 
+import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -45,16 +47,26 @@ class FunctionOutputs:
 
 
 def result_names(function: Callable[..., Any], arguments: Iterable[str]) -> tuple[str, ...]:
-    with jax.enable_x64():
-        return tuple(
-            jax.eval_shape(lambda row: _call(function, row), dict.fromkeys(arguments, 1.0))
-        )
+    row = dict.fromkeys(arguments, 1.0)
+    try:
+        with jax.enable_x64():
+            return tuple(jax.eval_shape(partial(_call, function), row))
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+        raise InputError(
+            "JAX cannot trace the function. Use jax.numpy in the place of numpy and math, and "
+            "jnp.where in the place of `if`."
+        ) from error
 
 
 def _call(function: Callable[..., Any], arguments: Named) -> Named:
     returned = function(**arguments)
     outputs = dict(returned) if isinstance(returned, Mapping) else {"y": returned}
     for name, value in outputs.items():
+        if not isinstance(value, numbers.Number) and not hasattr(value, "dtype"):
+            raise InputError(
+                f"The function's {name} is a {type(value).__name__}. "
+                "Return one float64, or a dict of them."
+            )
         dtype = jnp.result_type(value)
         if jnp.ndim(value) or (jnp.issubdtype(dtype, jnp.inexact) and dtype != jnp.float64):
             raise InputError(

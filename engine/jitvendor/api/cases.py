@@ -5,17 +5,19 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 from jitvendor.config.case import case_sections, catalogue_of
+from jitvendor.config.case_file import CaseFile, compose_file
 from jitvendor.config.columns import Catalogue
-from jitvendor.config.compose import compose, compose_file
+from jitvendor.config.compose import compose
 from jitvendor.config.job import Job, changed_keys, default_config, parse_job, refuse_unknown
 from jitvendor.config.origin import Origin
-from jitvendor.config.section import Section
-from jitvendor.errors import InputError, listing, suggest
+from jitvendor.config.section import Section, leaves
+from jitvendor.errors import InputError, listing, shorten, suggest
 from jitvendor.formulation import Formulation, as_formulation
 from jitvendor.quantities import Scenario, scenario_of
 
@@ -55,9 +57,8 @@ class SamplingOptions(TypedDict, total=False):
 
 
 class _Loaded(NamedTuple):
-    name: str
     sections: dict[str, Any]
-    notes: tuple[str, ...] = ()
+    origin: Origin
 
 
 @cache
@@ -67,12 +68,15 @@ def _shipped(name: str) -> dict[str, Any]:
 
 def _load(case: Case) -> _Loaded:
     if isinstance(case, Scenario):
-        return _Loaded("a Scenario", case_sections(case))
+        given = case_sections(case)
+        return _Loaded(given, Origin(case="a Scenario", case_values=given.copy))
     if not isinstance(case, str | os.PathLike):
         raise InputError("The first argument is the case. Pass a dict as inputs={...}.")
     is_name = isinstance(case, str) and case.isidentifier()
-    config, notes = (
-        (copy.deepcopy(_shipped(str(case))), []) if is_name else compose_file(Path(case))
+    config, notes, inherited = (
+        CaseFile(copy.deepcopy(_shipped(str(case))), [], {})
+        if is_name
+        else compose_file(Path(case))
     )
     refuse_unknown(config, catalogue_of(Section(config)))
     others = [key for key in changed_keys(config) if not key.startswith("extra.")]
@@ -81,13 +85,14 @@ def _load(case: Case) -> _Loaded:
             f"case={case} also sets {listing(others)}, which Python takes from arguments alone."
         )
     sections = {key: config[key] for key in _CASE_SECTIONS if key in config}
-    return _Loaded(Path(case).stem, sections, tuple(notes))
+    origin = Origin(frozenset(), Path(case).stem, sections.copy, tuple(notes), inherited)
+    return _Loaded(sections, origin)
 
 
 def load_case(name: str | os.PathLike[str] = "example2") -> Scenario:
     """A shipped case by its name, or your own by the path of its YAML file."""
     loaded = _load(name)
-    job = parse_job(default_config() | loaded.sections)
+    job = parse_job(default_config() | loaded.sections, loaded.origin)
     if unheld := [*job.varied, *job.formulas.by_name, *job.catalogue.names_of("input")]:
         raise InputError(
             f"case={name} varies or adds {listing(unheld)}, and a Scenario holds the model's "
@@ -98,7 +103,7 @@ def load_case(name: str | os.PathLike[str] = "example2") -> Scenario:
         "tie, pass the file's path as the case."
         for tied, source in job.given.ties.items()
     ]
-    warn_of([*loaded.notes, *untied])
+    warn_of([*loaded.origin.notes, *untied])
     return scenario_of(job.inputs, job.catalogue.materials)
 
 
@@ -122,15 +127,19 @@ def job_for(
     loaded = _load(subject)
     config |= copy.deepcopy(loaded.sections)
     _apply(settings, config)
+    # An input of the user's own, which no case gives, builds on the number that declares it.
+    before = leaves({"extra": config["extra"]}) | leaves(loaded.sections)
     typed = _set_inputs(inputs or {}, config)
-    return parse_job(config, Origin(typed, loaded.name, lambda: loaded.sections, loaded.notes))
+    return parse_job(config, replace(loaded.origin, typed=typed, case_values=before.copy))
 
 
 def _apply(settings: Mapping[str, Any], config: dict[str, Any]) -> None:
     for name, value in settings.items():
         section, _, key = name.partition("_")
-        if section == "extra" and isinstance(value, Mapping):  # beside any that the case has
-            config[section][key] = {**(config[section].get(key) or {}), **value}
+        if section == "extra":  # beside any that the case has
+            if not isinstance(value, Mapping | None):
+                raise InputError(f"{name}={shorten(value)} must be a dict by name.")
+            config[section][key] = {**(config[section].get(key) or {}), **(value or {})}
         elif key and isinstance(config.get(section), dict):
             config[section][key] = value
         else:

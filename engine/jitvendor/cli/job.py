@@ -16,7 +16,7 @@ from jitvendor.cli import collector
 from jitvendor.cli.leftovers import temporary_files_in
 from jitvendor.config.compose import hydra_errors
 from jitvendor.config.job import Job, parse_job
-from jitvendor.config.layers import case_name, case_values, layers_of, notes_on
+from jitvendor.config.layers import case_name, case_values, inherited_values, layers_of, notes_on
 from jitvendor.config.origin import Origin
 from jitvendor.config.overrides import as_typed, key_of, keys_set, override_value, written_lines
 from jitvendor.config.references import INPUT_SECTIONS, interpolated, plain
@@ -55,16 +55,18 @@ class Invocation:
         every_line = [*written_lines(hydra.overrides.hydra), *lines]
         with hydra_errors():
             values = plain(config)
-            # Shipped files hold no surprises, and a second look at them would slow every start.
-            layers = layers_of(self.sources, every_line) if self.sources.folders else []
+            final = leaves(values)
+            # Shipped files hold no surprises but formulas, and a second look slows the start.
+            look = self.sources.folders or any(key.startswith("extra.inputs.") for key in final)
+            layers = layers_of(self.sources, every_line) if look else []
             origin = Origin(
                 typed=keys_set(lines, self.sources.is_group),
                 case=case_name(layers) or hydra.runtime.choices.get("case") or "none",
                 case_values=partial(case_values, self.sources, every_line),
                 notes=(*notes_on(layers, values), *notes),
+                inherited=inherited_values(layers),
             )
             job = parse_job(values, origin)
-        final = leaves(values)
         passing = {
             key: f"{key}={override_value(final[key])}"
             for key, written in interpolated(config).items()

@@ -20,6 +20,9 @@ def bound(given: Given, tabled: Collection[str] = (), moved: Collection[str] = (
     catalogue, formulas = given.catalogue, dict(given.formulas)
     varied = {name for name, value in given.values.items() if isinstance(value, Varied)}
     varied -= given.ties.keys()
+    # The user's own input must be given some value in order to exist at all.
+    replaced = varied.intersection(tabled, catalogue.names_of("input"))
+    values = given.values | dict.fromkeys(replaced)
 
     def moves(name: str) -> bool:
         if name in varied or name in given.formulas or name in tabled or name in moved:
@@ -33,18 +36,21 @@ def bound(given: Given, tabled: Collection[str] = (), moved: Collection[str] = (
     for name, sources in given.copies.items():
         for source in filter(moves, sources if name not in tabled else ()):
             raise copy_of_varying(catalogue.inputs[name].key, catalogue.inputs[source].key)
-    inputs = {name: formulas.get(name) or given.values[name] for name in catalogue.inputs}
+    inputs = {name: formulas.get(name) or values[name] for name in catalogue.inputs}
     return Bound(inputs, arranged(formulas, catalogue))
 
 
 def refuse_conflicts(
-    given: Given, found: Bound, tabled: Collection[str], typed: Collection[str]
+    given: Given, found: Bound, tabled: Collection[str], typed: Collection[str], fills: bool
 ) -> None:
-    """Every input has one source, and every formula has the values that it needs."""
+    """Every input has one source, and every formula has the values that it needs.
+
+    With `fills`, an input's own value goes to the empty cells of its column.
+    """
     declared = given.catalogue.inputs
     for name in tabled:
-        # The user's own input must be given a value in order to exist at all.
-        by_hand = name in typed and declared[name].kind != "input"
+        may_be_typed = fills or declared[name].kind == "input"
+        by_hand = name in typed and (not may_be_typed or isinstance(given.values.get(name), Varied))
         if by_hand or not isinstance(found.inputs[name], float | None):
             raise InputError(
                 f"{declared[name].key} is set, but {name} is also a column of the scenario table. "
@@ -70,18 +76,30 @@ def refuse_conflicts(
 
 
 def notes_on(
-    given: Given, found: Bound, tabled: Collection[str], typed: Collection[str]
+    given: Given, found: Bound, tabled: Collection[str], typed: Collection[str], fills: bool
 ) -> list[str]:
     """On what the user wrote and yet has no effect."""
     catalogue, notes = given.catalogue, []
     used = {name for formula in found.formulas.by_name.values() for name in formula.names}
     used |= {*given.ties.values(), *(name for names in given.copies.values() for name in names)}
     for name in catalogue.names_of("input"):
-        key = catalogue.inputs[name].key
         if name not in used:
-            notes.append(f"{key} has no effect: no formula uses it.")
-        elif name in tabled and name in typed:
-            notes.append(f"{key}={found.inputs[name]} is replaced by the table's column.")
+            notes.append(f"{catalogue.inputs[name].key} has no effect: no formula uses it.")
+    for name in tabled:
+        key, value = catalogue.inputs[name].key, given.values[name]
+        if isinstance(value, Varied):
+            notes.append(f"{key} ({value.describe()}) is replaced by the table's column.")
+        elif name in typed:
+            fate = "fills only the empty cells of" if fills else "is replaced by"
+            notes.append(
+                f"{key}={'optimal' if value is None else value} {fate} the table's column."
+            )
+    for name, source in given.ties.items():
+        if found.inputs[name] is None and name not in tabled:
+            notes.append(
+                f"{name} is tied to {source}, which is optimal, so each is optimised on its own "
+                f"and they may differ. To keep them equal, give {source} a value or a range."
+            )
     for added in catalogue.added:
         base = f"{added.source}_base"
         if added.kind == "factor" and base not in tabled and found.inputs[base] == 0:

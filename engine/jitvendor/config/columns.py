@@ -119,7 +119,7 @@ class Catalogue:
         return [one.name for one in self.added if one.kind in kinds]
 
     def _add(self, added: Added) -> None:
-        entry, name = self._declaration(added), added.name
+        entry, name = self.declaration(added), added.name
         is_taken = name in self._owners or name in _TAKEN_NAMES
         if is_taken and added.kind not in ("argument", "returned"):
             raise InputError(f"{entry.key} would give a second column named {name}. Rename it.")
@@ -128,7 +128,7 @@ class Catalogue:
             entry
         )
 
-    def _declaration(self, added: Added) -> Declared:
+    def declaration(self, added: Added) -> Declared:
         name, kind = added.name, added.kind
         if kind in ("factor", "base"):
             source = self.inputs[added.source]

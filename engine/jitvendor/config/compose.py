@@ -1,6 +1,5 @@
 """Composing a config with Hydra, and saying in few words why that failed."""
 
-import tempfile
 import traceback
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,9 +13,8 @@ from hydra.core.utils import env_override
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import InterpolationResolutionError, OmegaConfBaseException
 
-from jitvendor.config.layers import layers_of, notes_on
 from jitvendor.config.overrides import adjusted, folder_label, with_presets, written_lines
 from jitvendor.config.references import plain
 from jitvendor.config.sources import Sources
@@ -28,32 +26,6 @@ def compose(overrides: Sequence[str], user_folder: Path | None = None) -> dict[s
     lines = with_presets(adjusted(overrides, sources.is_group))
     with hydra_errors():
         return plain(sources.loader().load_configuration("config", lines, RunMode.RUN, False))
-
-
-def compose_file(case: Path) -> tuple[dict[str, Any], list[str]]:
-    """The config of a case file that may be anywhere and have any name, and the notes on it."""
-    try:
-        text = case.expanduser().read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"case={case} cannot be read ({error.strerror}). "
-            "Give example1, example2 or the path of a YAML file."
-        ) from None
-    with tempfile.TemporaryDirectory(prefix="jitvendor-") as scratch:
-        folder = Path(scratch).resolve()
-        copy = folder / "case" / "yours.yaml"
-        copy.parent.mkdir()
-        copy.write_bytes(text)
-
-        def renamed(message: str) -> str:
-            return message.replace(str(copy), copy.name).replace(copy.name, str(case))
-
-        try:
-            config = compose(["case=yours"], folder)
-            notes = notes_on(layers_of(Sources((folder,)), ["case=yours"]), config)
-        except InputError as error:
-            raise InputError(renamed(str(error))) from None
-    return config, list(map(renamed, notes))
 
 
 @contextmanager
@@ -104,6 +76,12 @@ def hydra_errors() -> Iterator[None]:
     except (HydraException, OmegaConfBaseException) as error:
         if isinstance(error.__cause__, InputError):
             raise error.__cause__ from None
+        if isinstance(error, InterpolationResolutionError) and error.full_key:
+            problem = str(error).partition("\n")[0].rstrip(".")
+            raise InputError(
+                f"{error.full_key} has a ${{...}} that gives no value: {problem}. "
+                "Refer to another key in full, as in ${params.l2}."
+            ) from None
         cause = str(error.__cause__ or "").partition("\n")[0]
         lines = [line.strip().replace("++", "") for line in str(error).splitlines()[:4]]
         raise InputError(" ".join([*lines, cause]).strip()) from None

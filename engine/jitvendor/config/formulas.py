@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
-from jitvendor.config.columns import Catalogue
+from jitvendor.config.columns import ROW_COLUMNS, Catalogue
 from jitvendor.config.formula import COMPARISONS, Formula
 from jitvendor.errors import InputError, suggest
 from jitvendor.quantities import Domain
@@ -81,6 +81,8 @@ def arranged(formulas: Mapping[str, Formula], catalogue: Catalogue) -> Formulas:
 def _mend(unknown: str, known: Iterable[str], catalogue: Catalogue) -> str:
     if unknown == "base":
         return "Only a formula that gives an input has a base."
+    if unknown in catalogue.checks or unknown in (column.name for column in ROW_COLUMNS):
+        return "A formula may use inputs and results, but no check, status or key."
     if f"cost_{unknown}" in catalogue.results:
         return f"Did you mean cost_{unknown}?"
     mend = suggest(unknown, known)

@@ -1,5 +1,6 @@
 """From the config's `params`, `materials` and `extra` to every input's value, and every formula."""
 
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,11 +15,9 @@ from jitvendor.config.origin import Origin
 from jitvendor.config.references import REFERENCE, filled_in, keys_referred_to
 from jitvendor.config.relative import factor_in
 from jitvendor.config.section import Section, leaves
-from jitvendor.config.values import Value, parse_value
+from jitvendor.config.values import FORMULA_PREFIX, Value, parse_value
 from jitvendor.errors import InputError, shorten, suggest
 from jitvendor.quantities import Role
-
-FORMULA_PREFIX = "formula:"
 
 
 @dataclass
@@ -49,18 +48,20 @@ class _Reader:
         self.given = Given(catalogue)
         self.added: list[Added] = []
         self.bases = extras(config, "extra.bases")
+        self.outputs = {
+            f"extra.{kind}s.{name}": (Added(prefix + name, kind), text)
+            for kind, prefix in (("cost", "cost_"), ("result", ""))
+            for name, text in extras(config, f"extra.{kind}s").items()
+        }
 
     def read(self) -> Given:
         for name in self.written:
             self._read_input(name)
         for name in self.bases:
             raise InputError(f"extra.bases.{name} names no input that builds on a base. Drop it.")
-        for kind, prefix in (("cost", "cost_"), ("result", "")):
-            for name, text in extras(self.config, f"extra.{kind}s").items():
-                self.added.append(Added(prefix + name, kind))
-                self.given.catalogue.extended(self.added[-1:])  # refuses a name that is taken
-                formula = self._formula(f"extra.{kind}s.{name}", text)
-                self.given.formulas.setdefault(prefix + name, formula)
+        for key, (added, text) in self.outputs.items():
+            self.added.append(added)
+            self.given.formulas.setdefault(added.name, self._formula(key, text))
         self.given.catalogue = self.given.catalogue.extended(map(self._described, self.added))
         return self.given
 
@@ -70,7 +71,7 @@ class _Reader:
             self._compute(name, self._formula(entry.key, raw))
             return
         sources = [self._input_at(entry.key, key) for key in keys_referred_to(raw)]
-        if sources and isinstance(raw, str) and REFERENCE.fullmatch(raw):
+        if is_tie := isinstance(raw, str) and REFERENCE.fullmatch(raw):
             self.given.ties[name] = sources[0]
             raw = self._without_references(name)
             if _is_formula(raw) or factor_in(entry.key, raw) is not None:
@@ -80,12 +81,11 @@ class _Reader:
             self.given.copies[name] = sources
             raw = self._without_references(name)
         if (factor := factor_in(entry.key, raw)) is None:
-            self.given.values[name] = parse_value(
-                entry.key, raw, entry.about.domain, entry.is_decision
-            )
+            key = f"{entry.key}=${{{self.declared[sources[0]].key}}}" if is_tie else entry.key
+            self.given.values[name] = parse_value(key, raw, entry.about.domain, entry.is_decision)
             return
         self.added.append(Added(f"{name}_factor", "factor", source=name))
-        declared = self.given.catalogue.extended(self.added[-1:]).inputs[f"{name}_factor"]
+        declared = self.given.catalogue.declaration(self.added[-1])
         self.given.values[f"{name}_factor"] = parse_value(
             declared.key, factor, declared.about.domain
         )
@@ -106,18 +106,26 @@ class _Reader:
         self.given.formulas[name] = formula.renamed({"base": f"{name}_base"})
 
     def _formula(self, key: str, raw: Any) -> Formula:
-        if isinstance(raw, bool) or not isinstance(raw, str | int | float):
+        if raw is None:
+            raise InputError(f"{key} is empty. Write a formula, or drop it with '~{key}'.")
+        if isinstance(raw, bool) or not isinstance(raw, str | numbers.Real):
             raise InputError(
                 f"{key}={shorten(raw)} is no formula. Write one as text, such as 0.1 * run_time. "
                 "To vary a number in it, declare that under extra.inputs."
             )
-        names = {found: self._input_at(key, found) for found in keys_referred_to(raw)}
+        names = {
+            found: self.outputs[found][0].name
+            if found in self.outputs
+            else self._input_at(key, found)
+            for found in keys_referred_to(raw)
+        }
         return parse_formula(key, filled_in(str(raw).strip().removeprefix(FORMULA_PREFIX), names))
 
     def _input_at(self, referring: str, key: str) -> str:
         if key not in self.name_of:
+            meant = self.declared[key].key if key in self.declared else key
             raise InputError(
-                f"{referring} refers to {key}, which is no input. {suggest(key, self.name_of)}"
+                f"{referring} refers to {key}, which is no input. {suggest(meant, self.name_of)}"
             )
         return self.name_of[key]
 
@@ -149,9 +157,12 @@ class _Reader:
                 return value
             raise InputError(f"{key}={shorten(raw)} must be one number.")
         raw = self._case.get(entry.key)
+        if isinstance(raw, str | list) and str(raw) == str(self.written[name]):
+            raw = self.origin.inherited.get(entry.key)  # it is the case that builds on a base
         for _ in self._case:  # along a chain of ties
-            if keys := keys_referred_to(raw):
-                raw = filled_in(raw, {key: self._case.get(key) for key in keys})
+            if not (keys := keys_referred_to(raw)):
+                break
+            raw = filled_in(raw, {key: self._case.get(key) for key in keys})
         value = parse_value(entry.key, raw, entry.about.domain) if _is_number(raw) else None
         return value if isinstance(value, float) else None
 

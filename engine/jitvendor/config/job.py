@@ -128,9 +128,12 @@ class Job:
     def bound(self, tabled: Collection[str] = (), moved: Collection[str] = ()) -> "Job":
         """With ties that follow the inputs that a table sets, or that a task moves."""
         found = binding.bound(self.given, tabled, moved)
-        binding.refuse_conflicts(self.given, found, tabled, self.typed)
-        notes = (*self.origin.notes, *binding.notes_on(self.given, found, tabled, self.typed))
-        return replace(self, inputs=found.inputs, formulas=found.formulas, notes=notes)
+        fills = self.table.blank == "case"
+        binding.refuse_conflicts(self.given, found, tabled, self.typed, fills)
+        notes = binding.notes_on(self.given, found, tabled, self.typed, fills)
+        return replace(
+            self, inputs=found.inputs, formulas=found.formulas, notes=(*self.origin.notes, *notes)
+        )
 
     def changed_keys(self) -> list[str]:
         same = {

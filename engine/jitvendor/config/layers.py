@@ -10,7 +10,8 @@ from omegaconf import OmegaConf
 from jitvendor.config.references import INPUT_SECTIONS, plain
 from jitvendor.config.section import leaves
 from jitvendor.config.sources import Sources, UsersConfig
-from jitvendor.errors import InputError, listing, suggest
+from jitvendor.config.values import FORMULA_PREFIX
+from jitvendor.errors import InputError, listing, shorten, suggest
 
 
 class Layer(NamedTuple):
@@ -28,6 +29,10 @@ class Layer(NamedTuple):
     @property
     def materials(self) -> Mapping[str, Any]:
         return _materials_in(self.values)
+
+    @property
+    def is_recipe(self) -> bool:
+        return bool(self.comes_from("sweeps")) and not self.comes_from("case")
 
     def comes_from(self, group: str) -> str | None:
         """The chosen file of that group, if it is that file or is named by it."""
@@ -64,14 +69,35 @@ def case_name(layers: Sequence[Layer]) -> str | None:
 
 
 def case_values(sources: Sources, overrides: Sequence[str]) -> dict[str, Any]:
-    """The inputs before the recipe and the command line have their say."""
+    """The inputs before the recipe and the command line have their say.
+
+    An input of the recipe's own, which no case gives, has the recipe's number.
+    """
+    layers = layers_of(sources, overrides)
+    declared = [
+        _without_varied_inputs({"extra": layer.values.get("extra") or {}})
+        for layer in layers
+        if layer.is_recipe
+    ]
     kept = [
         layer.values if layer.comes_from("case") else _without_varied_inputs(layer.values)
-        for layer in layers_of(sources, overrides)
-        if layer.comes_from("case") or not layer.comes_from("sweeps")
+        for layer in layers
+        if not layer.is_recipe
     ]
-    config: Any = OmegaConf.merge({}, *kept)
+    config: Any = OmegaConf.merge({}, *declared, *kept)
     return plain(config, ("params", "materials", "extra"))
+
+
+def inherited_values(layers: Sequence[Layer]) -> dict[str, Any]:
+    """By key, the value that the case's last word on it has replaced."""
+    current: dict[str, Any] = {}
+    replaced: dict[str, Any] = {}
+    for layer in layers:
+        if layer.comes_from("case"):
+            own = leaves(layer.values)
+            replaced |= {key: current[key] for key in own if key in current}
+            current |= own
+    return replaced
 
 
 def _without_varied_inputs(values: Mapping[str, Any], path: str = "") -> dict[str, Any]:
@@ -95,7 +121,21 @@ def notes_on(layers: Sequence[Layer], config: Mapping[str, Any]) -> list[str]:
             _refuse_idle_drop(layer, layers, layer.users.file_name)
             notes += layer.users.notes
             notes += _discarded(layer, layers[at + 1 :], layer.users.file_name)
+    notes += _replaced_formulas(layers, leaves(config))
     return [*notes, *_inherited_materials(layers, _materials_in(config))]
+
+
+def _replaced_formulas(layers: Sequence[Layer], final: Mapping[str, Any]) -> Iterator[str]:
+    """Whoever sets an input that a recipe adds a tax to may well mean the value before tax."""
+    recipe = {k: v for layer in layers if layer.is_recipe for k, v in leaves(layer.values).items()}
+    for key, text in recipe.items():
+        is_replaced = FORMULA_PREFIX not in str(final.get(key, text))
+        if is_replaced and re.match(rf"(?s)\s*{FORMULA_PREFIX}.*\bbase\b", str(text)):
+            name = "_".join(key.removeprefix("extra.").split(".")[1:])
+            yield (
+                f"{key}={shorten(final[key])} replaces the recipe's {shorten(text)}. To keep the "
+                f"formula and change its base, write extra.bases.{name}=NUMBER instead."
+            )
 
 
 def _refuse_idle_drop(layer: Layer, layers: Sequence[Layer], file: str) -> None:

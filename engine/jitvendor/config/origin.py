@@ -1,7 +1,7 @@
 """Where a config came from, which its values alone do not tell."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -14,3 +14,5 @@ class Origin:
     """The config as the case alone gives it. It is asked for only if a formula uses `base`."""
     notes: tuple[str, ...] = ()
     """What the user should know about how their files and overrides were read."""
+    inherited: Mapping[str, Any] = field(default_factory=dict)
+    """By key, the values that the case has replaced in the case that it starts from."""

@@ -113,7 +113,8 @@ def _keep_references(
     """Where an input or a formula refers to an input, put `${KEY}` back into `resolved`.
 
     To find those, every input is replaced by a mark, and OmegaConf resolves each value again. So
-    relative keys, resolvers and references to whole sections are all seen.
+    relative keys, resolvers and references to whole sections are all seen. Costs and results are
+    marked too, as their text would join another formula without brackets.
     """
     sections = (*INPUT_SECTIONS, *EXTRA_SECTIONS)
     referring = {k: v for k, v in written.items() if f"{k}.".startswith(sections)}
@@ -138,7 +139,7 @@ def _with_marks(values: Mapping[Any, Any], path: str) -> dict[str, Any]:
         name: _with_marks(value, f"{path}{name}.")
         if isinstance(value, Mapping)
         else f"@{path}{name}@"
-        if path.startswith(INPUT_SECTIONS)
+        if path.startswith((*INPUT_SECTIONS, *FORMULA_SECTIONS))
         else value
         for name, value in values.items()
     }

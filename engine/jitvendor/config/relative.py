@@ -19,7 +19,8 @@ def factor_in(key: str, raw: Any) -> Any:
         plain = {at for at, label in enumerate(labels) if label in _PLAIN_FIELDS}
         factors = _without_marks(key, raw, fields, plain)
         return factors and ":".join([kind, *factors])
-    if isinstance(raw, list | tuple):
+    is_array_of_text = getattr(raw, "ndim", 0) == 1 and getattr(raw.dtype, "kind", "") in ("O", "U")
+    if isinstance(raw, list | tuple) or is_array_of_text:
         return _without_marks(key, raw, list(raw), set())
     found = isinstance(raw, str) and _MULTIPLE.fullmatch(raw)
     return found[1] if found else None

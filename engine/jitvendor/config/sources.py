@@ -63,7 +63,7 @@ class Folder(FileConfigSource):
         return "jitvendor"
 
     def load_config(self, config_path: str) -> ConfigResult:
-        file, *others = _files(Path(self.path), config_path)
+        file, *others = config_files(Path(self.path), config_path)
         if self.provider == _USER:
             _refuse_twin(file, config_path)
         text, values, notes = read_yaml(file)
@@ -84,7 +84,7 @@ class Folder(FileConfigSource):
         )
 
     def is_config(self, config_path: str) -> bool:
-        return bool(_files(Path(self.path), config_path))
+        return bool(config_files(Path(self.path), config_path))
 
     def is_group(self, config_path: str) -> bool:
         # A folder of tables named scenarios/ must not turn that key into a choice of configs.
@@ -96,7 +96,7 @@ class Folder(FileConfigSource):
         return names if config_path else [name for name in names if name in GROUPS]
 
 
-def _files(folder: Path, config_path: str) -> list[Path]:
+def config_files(folder: Path, config_path: str) -> list[Path]:
     suffixes = ("",) if config_path.endswith(_SUFFIXES) else _SUFFIXES
     return [file for suffix in suffixes if (file := folder / f"{config_path}{suffix}").is_file()]
 
@@ -114,7 +114,7 @@ def _choose_groups(recipe: DictConfig) -> None:
 
 
 def _refuse_twin(file: Path, config_path: str) -> None:
-    for twin in (twin for folder in _SHIPPED_FOLDERS for twin in _files(folder, config_path)):
+    for twin in (twin for folder in _SHIPPED_FOLDERS for twin in config_files(folder, config_path)):
         if not file.samefile(twin):
             raise InputError(
                 f"{file} has the name of a config that ships with jitvendor, so one would hide "

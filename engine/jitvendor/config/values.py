@@ -16,6 +16,7 @@ from jitvendor.errors import InputError, nearest, shorten
 from jitvendor.quantities import Domain
 
 MOST_AXIS_VALUES = 10**7
+FORMULA_PREFIX = "formula:"
 
 RANGE_FORMS = {
     "lin": "lin:START:STOP:COUNT",
@@ -108,7 +109,8 @@ def _number(given: str, raw: Any) -> float:
     if not math.isfinite(number):
         raise InputError(
             f"{given}: {shorten(raw)!r} is not a finite number. Write a number (0.01), a fraction "
-            "(1/360), a list of numbers ([1,2]) or a range (lin:START:STOP:COUNT)."
+            "(1/360), a list of numbers ([1,2]) or a range (lin:START:STOP:COUNT). A multiple of "
+            "the case's value is 1.1x, and arithmetic starts with formula:, as in formula:2*l2."
         )
     return number + 0.0  # −0.0 becomes 0.0
 
@@ -133,7 +135,8 @@ def _parse_list(given: str, raw: Any) -> Axis:
 def _parse_form(given: str, text: str, domain: Domain) -> Varied:
     kind, *fields = (field.strip() for field in text.split(":"))
     if kind not in FORMS:
-        form = FORMS[nearest(kind, FORMS) or "lin"]
+        forms = FORMS | {"formula": f"{FORMULA_PREFIX}TEXT"}
+        form = forms[nearest(kind, forms) or "lin"]
         raise InputError(f"{given} is no range or distribution. Did you mean {form}?")
     if kind == "list":
         return _parse_list(given, fields)

@@ -7,14 +7,14 @@ import pyarrow as pa
 
 from jitvendor.config.job import Job, TableOptions
 from jitvendor.design.reading.advice import column_notes
-from jitvendor.design.reading.cleaning import Cleaning, Roles, case_value
+from jitvendor.design.reading.cleaning import Cleaning, Roles
 from jitvendor.design.reading.headers import Headings
 from jitvendor.design.reading.layout import HEADER_SEARCH_ROWS, Layout, transposed
 from jitvendor.design.reading.numbers import MARKS
 from jitvendor.design.reading.raw import RawTable, require_columns
 from jitvendor.design.reading.runs import are_results, is_written_by_run, results_note
 from jitvendor.design.reading.sources import Source, digest_of, open_source
-from jitvendor.design.table import LEFT_OPTIMAL, ScenarioTable
+from jitvendor.design.table import ScenarioTable
 from jitvendor.errors import InputError
 
 _DEFAULT_OPTIONS = TableOptions()._asdict().items()
@@ -67,9 +67,10 @@ def _roles(job: Job, layout: Layout, source: Source) -> tuple[Roles, list[str]]:
 
     decisions = [name for name in named if job.catalogue.inputs[name].is_decision]
     solved = decisions if job.table.decisions == "optimal" else []
+    solved = [name for name in solved if job.table_target(name) == name]  # or it is a base
     inputs = {name: position for name, position in named.items() if name not in solved}
     carried = headings.carried(raw, set(inputs.values()))
-    optimal = tuple(name for name in solved if case_value(job, name) != LEFT_OPTIMAL)
+    optimal = tuple(name for name in solved if name in job.fixed and name not in job.typed)
 
     own = {name: at for name, at in carried.items() if at not in named.values()}
     notes = []
@@ -79,7 +80,9 @@ def _roles(job: Job, layout: Layout, source: Source) -> tuple[Roles, list[str]]:
             for name, at in own.items()
             if not is_written_by_run(headings, source.run, raw.header[at])
         }
-        notes.append(results_note(job, source.run, named, decisions))
+        again = [name for name in solved if name in optimal or job.inputs[name] is None]
+        told = again if job.table.decisions == "optimal" else decisions
+        notes.append(results_note(job, source.run, named, told))
     return Roles(inputs, carried, optimal), notes + column_notes(layout, raw, named, own, split)
 
 

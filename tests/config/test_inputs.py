@@ -1,0 +1,107 @@
+"""Where an input gets its value, when a case, a recipe, a table and an override all have a say."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jitvendor
+from support import rows_of
+
+QUICK = ("columns=run_time", "checks=false", "output.report=false", "output.dir=run")
+BRIEF = {"columns": "run_time", "checks": False}
+
+
+def write(path, text):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(text)
+
+
+def test_a_reference_to_a_formula_is_its_value_and_not_its_text(cli):
+    formulas = ("+extra.results.a=1+1", "+extra.results.b=2*${extra.results.a}")
+    cli(*formulas, *QUICK, "columns=b")
+    assert list(rows_of("run").b) == [4]
+
+
+def test_a_case_builds_on_the_case_that_it_starts_from(cli):
+    write("mine/case/warm.yaml", "defaults: [example2, _self_]\nparams.theta: 0.03")
+    write("mine/case/hot.yaml", "defaults: [warm, _self_]\nparams.theta: 2x")
+    cli("-cd", "mine", "case=hot", *QUICK)
+    assert list(rows_of("run").theta) == [0.06]
+    assert list(jitvendor.sweep("mine/case/hot.yaml", **BRIEF).theta) == [0.06]
+    # A multiple of that multiple must not skip it.
+    assert "base" in cli("-cd", "mine", "case=hot", "params.theta=3x", status=2).err
+
+
+def test_a_case_file_starts_from_files_beside_it():
+    write("cases/common/plant.yml", "params.setup_cost: 7")
+    write("cases/shop.yaml", "defaults: [example1, common/plant, _self_]\nparams.theta: 0.03")
+    write("cases/my shop.txt", "defaults: [shop, _self_]\nparams.l1: 0.7")
+    expected = jitvendor.load_case("example1").replace(theta=0.03, l1=0.7, setup_cost=7)
+    assert jitvendor.load_case("cases/my shop.txt") == expected
+
+    write("cases/example1.yaml", "params.l2: 0.1")
+    with pytest.warns(UserWarning, match="example1 that ships with jitvendor"):
+        assert jitvendor.load_case("cases/my shop.txt") == expected
+    write("cases/shop.yaml", "defaults: [shop, _self_]")
+    with pytest.raises(jitvendor.InputError, match="lead back"):
+        jitvendor.load_case("cases/shop.yaml")
+
+
+def test_an_input_of_your_own_builds_on_the_number_that_declares_it(cli):
+    cli("sweeps=carbon", "extra.inputs.tax=100", "extra.inputs.tonnes_made=[1x,2x]", *QUICK)
+    assert list(rows_of("run").unit_cost) == [2 + 100 * 0.02, 2 + 100 * 0.04]
+    inputs = {"spend": np.array(["1x", "3x"]), "setup_cost": "formula:spend"}
+    rows = jitvendor.sweep(inputs=inputs, extra_inputs={"spend": 5}, **BRIEF)
+    assert list(rows.setup_cost) == [5, 15]
+
+
+def test_no_extras_in_a_call_leave_those_of_the_case():
+    write("dear.yaml", "defaults: [example2, _self_]\nextra.costs.fee: 100")
+    rows = jitvendor.sweep("dear.yaml", extra_costs=None, columns="cost_fee", checks=False)
+    assert list(rows.cost_fee) == [100]
+
+
+def test_a_column_replaces_the_range_of_a_recipes_own_input(cli):
+    write("t.csv", "spend\n0\n500\n")
+    out = cli("sweeps=preservation", "scenarios=t.csv", *QUICK).out
+    assert "is replaced by the table's column" in out
+    np.testing.assert_allclose(rows_of("run").theta, [0.1, 0.1 / np.e], 1e-15)
+    typed = cli("sweeps=preservation", "scenarios=t.csv", "extra.inputs.spend=[1,2]", status=2)
+    assert "also a column" in typed.err
+
+
+def test_an_override_fills_the_empty_cells():
+    table = pd.DataFrame({"theta": [0.02, None]})
+    with pytest.warns(UserWarning, match="fills only the empty cells"):
+        rows = jitvendor.sweep(inputs={"theta": 0.05}, scenarios=table, table_blank="case", **BRIEF)
+    assert list(rows.theta) == [0.02, 0.05]
+
+
+@pytest.mark.parametrize(("order", "expected"), [([700, 900], [700, 900]), ("1.5x", [1200])])
+def test_an_order_that_is_set_stands_when_the_tables_decisions_are_solved_again(order, expected):
+    table = pd.DataFrame({"order_quantity": [800.0], "theta": [0.01]})
+    options = {"scenarios": table, "table_decisions": "optimal", "checks": False}
+    rows = jitvendor.sweep(inputs={"order_quantity": order}, columns="order_quantity", **options)
+    assert list(rows.order_quantity) == expected
+
+
+def test_notes_on_what_may_not_do_what_was_meant(cli):
+    tie = "materials.m2.deliveries=${materials.m1.deliveries}"
+    out = cli("sweeps=carbon", "extra.inputs.tax=1", "params.unit_cost=5", tie, *QUICK).out
+    assert "write extra.bases.unit_cost=NUMBER" in out
+    assert "m2_deliveries is tied to m1_deliveries, which is optimal" in out
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda a: np.sin(a), "jax.numpy"),
+        (lambda a: a if a else 1.0, "jnp.where"),
+        (lambda a: (a, a), "tuple"),
+    ],
+)
+def test_a_function_that_jax_cannot_run_is_refused(function, expected):
+    with pytest.raises(jitvendor.InputError, match=expected):
+        jitvendor.sweep(function, {"a": [1, 2]})
