@@ -1,5 +1,6 @@
 """Where an input gets its value, when a case, a recipe, a table and an override all have a say."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jitvendor
-from support import rows_of
+from support import EXAMPLE2, rows_of
 
 QUICK = ("columns=run_time", "checks=false", "output.report=false", "output.dir=run")
 BRIEF = {"columns": "run_time", "checks": False}
@@ -105,3 +106,39 @@ def test_notes_on_what_may_not_do_what_was_meant(cli):
 def test_a_function_that_jax_cannot_run_is_refused(function, expected):
     with pytest.raises(jitvendor.InputError, match=expected):
         jitvendor.sweep(function, {"a": [1, 2]})
+
+
+@pytest.mark.parametrize("recipe", ["carbon", "preservation"])
+def test_results_fed_back_to_their_own_recipe_keep_their_cost(cli, recipe):
+    write("t.csv", "unit_cost,tax,spend\n3,100,500\n")
+    quick = (f"sweeps={recipe}", "columns=total_cost", "checks=false", "output.report=false")
+    cli(*quick, "scenarios=t.csv", "output.dir=first")
+    cli(*quick, "scenarios=first", "output.dir=second")
+    assert list(rows_of("second").total_cost) == list(rows_of("first").total_cost)
+    out = cli(*quick, "scenarios=first", "params.unit_cost=2x", "output.dir=third").out
+    assert "build on its unit_cost" in out
+
+
+def test_a_tie_to_a_list_of_one_is_that_number():
+    tied, copied = (
+        jitvendor.sweep(inputs={"l2": [0.3], "l3": l3}, **BRIEF) for l3 in ("${params.l2}", [0.3])
+    )
+    pd.testing.assert_frame_equal(tied, copied)
+
+
+M1, M2 = EXAMPLE2.materials.values()
+
+
+@pytest.mark.parametrize(
+    ("case", "table"),
+    [
+        (EXAMPLE2.replace(theta=0.05, order_quantity=700), "theta,order_quantity\n0.02,800"),
+        (EXAMPLE2._replace(materials={"flour": M1}), "flour_usage\n0.5"),
+        (EXAMPLE2._replace(materials={"m2": M2, "m1": M1}), "theta\n0.02"),
+    ],
+)
+def test_the_command_of_a_run_from_python_repeats_it(cli, case, table):
+    write("t.csv", table)
+    run = jitvendor.sweep_to_folder("first", case, scenarios="t.csv", report=False, **BRIEF)
+    cli(*shlex.split(run.manifest["command"])[1:], "output.dir=again")
+    pd.testing.assert_frame_equal(rows_of("again"), run.results())

@@ -26,6 +26,7 @@ from jitvendor.errors import InputError, listing
 from jitvendor.formulation import Formulation
 from jitvendor.runner.executors import in_threads
 from jitvendor.store.run import Run, to_frame
+from jitvendor.tasks.stored import run_work
 from jitvendor.tasks.sweep.task import SweepTask
 from jitvendor.tasks.sweep.work import Sweep
 
@@ -85,7 +86,9 @@ def sweep_to_folder(
         )
     output = {"output_dir": folder, "output_report": report, "output_rows": rows}
     job = job_for("sweep", case, inputs, formulation, **options, **output)
-    run = SweepTask().run(job, Path(folder).expanduser(), command_for(job))
+    with (task := SweepTask()).planned(job) as work:
+        command = command_for(job, work.table.ranges if work.table else ())
+        run = run_work(job, Path(folder).expanduser(), work, task, command)
     warn_of(run.manifest["notes"])
     return run
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from jitvendor.config.formula import Formula
 from jitvendor.config.formulas import BEFORE_COSTS, Formulas, arranged
 from jitvendor.config.inputs import Given, copy_of_varying
-from jitvendor.config.values import Value, Varied
+from jitvendor.config.values import Axis, Value, Varied
 from jitvendor.errors import InputError
 
 
@@ -23,6 +23,9 @@ def bound(given: Given, tabled: Collection[str] = (), moved: Collection[str] = (
     # The user's own input must be given some value in order to exist at all.
     replaced = varied.intersection(tabled, catalogue.names_of("input"))
     values = given.values | dict.fromkeys(replaced)
+    varied -= {
+        name for name, value in values.items() if isinstance(value, Axis) and len(value) == 1
+    }
 
     def moves(name: str) -> bool:
         if name in varied or name in given.formulas or name in tabled or name in moved:
@@ -41,17 +44,12 @@ def bound(given: Given, tabled: Collection[str] = (), moved: Collection[str] = (
 
 
 def refuse_conflicts(
-    given: Given, found: Bound, tabled: Collection[str], typed: Collection[str], fills: bool
+    given: Given, found: Bound, tabled: Collection[str], insisted: Collection[str]
 ) -> None:
-    """Every input has one source, and every formula has the values that it needs.
-
-    With `fills`, an input's own value goes to the empty cells of its column.
-    """
+    """Every input has one source, and every formula has the values that it needs."""
     declared = given.catalogue.inputs
     for name in tabled:
-        may_be_typed = fills or declared[name].kind == "input"
-        by_hand = name in typed and (not may_be_typed or isinstance(given.values.get(name), Varied))
-        if by_hand or not isinstance(found.inputs[name], float | None):
+        if name in insisted or not isinstance(found.inputs[name], float | None):
             raise InputError(
                 f"{declared[name].key} is set, but {name} is also a column of the scenario table. "
                 "Drop one of the two, or build on the column, as in 1.1x or formula:base+1."
@@ -94,8 +92,11 @@ def notes_on(
             notes.append(
                 f"{key}={'optimal' if value is None else value} {fate} the table's column."
             )
+    # A material that is a copy of another gets the same deliveries anyway.
+    own = {entry.material for name, entry in catalogue.inputs.items() if name not in given.ties}
     for name, source in given.ties.items():
-        if found.inputs[name] is None and name not in tabled:
+        is_optimal = found.inputs[name] is None and name not in tabled
+        if is_optimal and catalogue.inputs[name].material in own:
             notes.append(
                 f"{name} is tied to {source}, which is optimal, so each is optimised on its own "
                 f"and they may differ. To keep them equal, give {source} a value or a range."

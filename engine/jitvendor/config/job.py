@@ -128,12 +128,29 @@ class Job:
     def bound(self, tabled: Collection[str] = (), moved: Collection[str] = ()) -> "Job":
         """With ties that follow the inputs that a table sets, or that a task moves."""
         found = binding.bound(self.given, tabled, moved)
+        insisted = [name for name in tabled if name in self.typed and not self._yields(name)]
+        binding.refuse_conflicts(self.given, found, tabled, insisted)
         fills = self.table.blank == "case"
-        binding.refuse_conflicts(self.given, found, tabled, self.typed, fills)
         notes = binding.notes_on(self.given, found, tabled, self.typed, fills)
         return replace(
             self, inputs=found.inputs, formulas=found.formulas, notes=(*self.origin.notes, *notes)
         )
+
+    def _yields(self, name: str) -> bool:
+        """Whether a typed value has a purpose even if a table's column replaces it.
+
+        It may fill the empty cells, or declare an input or a material that the case lacks.
+        """
+        entry = self.catalogue.inputs[name]
+        if isinstance(self.given.values.get(name), Varied):
+            return False
+        if self.table.blank == "case" or entry.kind == "input":
+            return True
+        return bool(entry.material) and entry.key not in self._case_keys
+
+    @cached_property
+    def _case_keys(self) -> Collection[str]:
+        return leaves(self.origin.case_values()).keys()
 
     def changed_keys(self) -> list[str]:
         same = {

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,20 +29,23 @@ def as_json(value: Any) -> Any:
         return value.item()
     if not hasattr(value, "__len__"):
         return str(value)
-    if len(value) > _MOST_LISTED:
+    if _is_too_long(value):
         return str(Axis(np.asarray(value)))
     return [as_json(item) for item in value]
 
 
-def command_for(job: Job) -> str:
-    """The overrides that turn the default config into this job's."""
+def command_for(job: Job, tabled: Collection[str] = ()) -> str:
+    """The overrides that turn the default config into this job's, whose table sets `tabled`."""
     config = as_json(job.config.values)
     default = compose([])
     base = parse_job(default)
+    dropped = _dropped_materials(base.catalogue.materials, job.catalogue.materials)
     same = {
-        job.catalogue.inputs[name].key
-        for name, value in job.inputs.items()
-        if base.inputs.get(name, "") == value and name not in job.given.ties
+        entry.key
+        for name, entry in job.catalogue.inputs.items()
+        if entry.material not in dropped
+        and name not in job.given.ties
+        and base.inputs.get(name, "") == job.inputs[name]
     }
     # The command runs on the default case, so a base that this job's case gave is written out.
     config["extra"]["bases"] = {
@@ -51,15 +54,47 @@ def command_for(job: Job) -> str:
         if added.kind == "base"
         and job.inputs[added.name] not in (None, base.inputs.get(added.source))
     }
+    for material in dropped:
+        del default["materials"][material]
     defaults = leaves(default)
+    left_out = {*same, *_replaced_by_table(job, tabled, defaults), "output.dir", "materials"}
     changed = [
         f"{key}={override_value(value)}"
         for key, value in leaves(config).items()
-        if key not in {*same, "output.dir", "materials"} and defaults.get(key, "") != value
+        if key not in left_out and defaults.get(key, "") != value
     ]
-    dropped = [
-        f"~materials.{m}" for m in base.catalogue.materials if m not in job.catalogue.materials
-    ]
-    in_memory = job.scenarios is not None and not isinstance(job.scenarios, os.PathLike)
-    hint = "  # first save the DataFrame, and name its file" if in_memory else ""
-    return shlex.join(["jitvendor", *dropped, *changed]) + hint
+    return shlex.join(["jitvendor", *(f"~materials.{m}" for m in dropped), *changed]) + _hint(job)
+
+
+def _dropped_materials(default: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """An override adds a material at the end, so one that is out of order is added afresh."""
+    kept: list[str] = []
+    for material in default:
+        if list(wanted[: len(kept) + 1]) == [*kept, material]:
+            kept.append(material)
+    return [material for material in default if material not in kept]
+
+
+def _replaced_by_table(job: Job, tabled: Collection[str], defaults: Collection[str]) -> set[str]:
+    """The keys of the case's values that go unused. As overrides they would be refused."""
+    entries = (job.catalogue.inputs[name] for name in tabled if name not in job.typed)
+    return {
+        entry.key
+        for entry in entries
+        if (entry.key in defaults or entry.is_decision)
+        and (job.table.blank != "case" or (entry.is_decision and job.table.decisions == "optimal"))
+    }
+
+
+def _hint(job: Job) -> str:
+    """On what was too large to write down."""
+    if job.scenarios is not None and not isinstance(job.scenarios, os.PathLike):
+        return "  # first save the DataFrame, and name its file"
+    if any(map(_is_too_long, leaves(job.config.values).values())):
+        return "  # first replace the long array with a range, or a table's column"
+    return ""
+
+
+def _is_too_long(value: Any) -> bool:
+    is_array = hasattr(value, "__len__") and not isinstance(value, str)
+    return is_array and getattr(value, "ndim", 1) > 0 and len(value) > _MOST_LISTED

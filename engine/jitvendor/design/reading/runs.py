@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -88,9 +88,29 @@ def is_written_by_run(headings: Headings, run: EarlierRun | None, heading: str) 
     return headings.is_taken(heading) or heading.startswith("table_") or is_factor
 
 
+def without_recomputed(
+    job: Job, run: EarlierRun, named: dict[str, int], header: Sequence[str]
+) -> dict[str, int]:
+    """The inputs' columns, but for those that this job works out by the same formula as that run.
+
+    Taken as the formula's base, such a column would have a tax added twice. A multiple such as
+    1.1x is another matter: it is meant for the column.
+    """
+    identity, kept = run.manifest["identity"], dict(named)
+    for name in named.keys() & job.formulas.computed_inputs:
+        is_same = identity.get(job.catalogue.inputs[name].key) == str(job.inputs[name])
+        if is_same and f"{name}_factor" not in job.catalogue.names_of("factor"):
+            del kept[name]
+            if (base := job.table_target(name)) != name and base in header:
+                kept[name] = header.index(base)
+    return kept
+
+
 def results_note(
-    job: Job, run: EarlierRun | None, tabled: Collection[str], decisions: Sequence[str]
+    job: Job, run: EarlierRun | None, tabled: Mapping[str, str], decisions: Sequence[str]
 ) -> str:
+    """`tabled` has the heading of each input's column."""
+    built_on = [x for x, heading in tabled.items() if job.table_target(x) not in (x, heading)]
     sentences = ["The table holds a run's results, which are carried along with table_ in front."]
     if run and not run.manifest.get("complete"):
         sentences.append("That run is not finished.")
@@ -101,6 +121,11 @@ def results_note(
         )
     elif decisions:
         sentences.append(f"Its decisions ({listing(decisions)}) are solved again.")
+    if built_on:
+        sentences.append(
+            f"Formulas or multiples build on its {listing(built_on)}, on top of whatever that run "
+            "had already added."
+        )
     if run:
         sentences += _differences(job, run, tabled)
     else:

@@ -12,7 +12,12 @@ from jitvendor.design.reading.headers import Headings
 from jitvendor.design.reading.layout import HEADER_SEARCH_ROWS, Layout, transposed
 from jitvendor.design.reading.numbers import MARKS
 from jitvendor.design.reading.raw import RawTable, require_columns
-from jitvendor.design.reading.runs import are_results, is_written_by_run, results_note
+from jitvendor.design.reading.runs import (
+    are_results,
+    is_written_by_run,
+    results_note,
+    without_recomputed,
+)
 from jitvendor.design.reading.sources import Source, digest_of, open_source
 from jitvendor.design.table import ScenarioTable
 from jitvendor.errors import InputError
@@ -59,6 +64,8 @@ def _roles(job: Job, layout: Layout, source: Source) -> tuple[Roles, list[str]]:
     raw, headings = source.table, layout.headings
     require_columns(source.name, len(raw.header))
     named = headings.inputs(source.name, raw)
+    if source.run:
+        named = without_recomputed(job, source.run, named, raw.header)
     if not named:
         raise _no_inputs(layout, source.name, raw)
     split = layout.split_headings(raw.header, raw.above, raw.below)
@@ -81,8 +88,9 @@ def _roles(job: Job, layout: Layout, source: Source) -> tuple[Roles, list[str]]:
             if not is_written_by_run(headings, source.run, raw.header[at])
         }
         again = [name for name in solved if name in optimal or job.inputs[name] is None]
+        tabled = {name: raw.header[at] for name, at in named.items()}
         told = again if job.table.decisions == "optimal" else decisions
-        notes.append(results_note(job, source.run, named, told))
+        notes.append(results_note(job, source.run, tabled, told))
     return Roles(inputs, carried, optimal), notes + column_notes(layout, raw, named, own, split)
 
 
