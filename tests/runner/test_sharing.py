@@ -32,9 +32,10 @@ tuned.built_in = True
 def test_each_step_is_computed_at_the_size_of_the_axes_that_it_depends_on(x64):
     levels = Level(("b",), 5), Level(("c",), 7)
     request = Request(tuned, ("k",), ("a",), 100, jax.devices()[0], levels)
-    text = compile_loop(request).run.as_text()
+    compiled = compile_loop(request)
+    text = compiled.run.as_text()
     shapes = re.findall(r"f64\[([\d,]*)\]\S* (sqrt|exponential)\(", text)
-    assert sorted(shapes) == [(str(request.block), "sqrt"), ("5", "exponential")]
+    assert sorted(shapes) == [(str(compiled.block), "sqrt"), ("5", "exponential")]
 
 
 def test_levels_are_crossed_with_the_rows_in_order(monkeypatch):

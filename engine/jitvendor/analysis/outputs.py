@@ -24,6 +24,9 @@ from jitvendor.quantities import OPTIMAL, Real, Role, Scenario, Status, flatten,
 
 MOST_DERIVATIVES = 2000
 
+MOST_SERIES_COLUMNS = 128
+"""With more, the time goes on storing them, and a second kernel would be slow to compile."""
+
 
 class Solved(NamedTuple):
     scenario: Scenario
@@ -49,7 +52,8 @@ class Outputs:
 
     def with_series(self) -> "Outputs":
         """Faster, but only for the rows whose status it does not give as BEYOND_SERIES."""
-        return replace(self, uses_series=True)
+        columns = len(self.results) + 2 * len(self.derivatives.of) * len(self.derivatives.wrt)
+        return replace(self, uses_series=columns <= MOST_SERIES_COLUMNS)
 
     def __call__(self, inputs: Named) -> Named:
         scenario, solution, named = self.solve(inputs)

@@ -76,14 +76,17 @@ class _OnDevice:
         )
         self.request, self.inner_rows = request, math.prod(request.sizes)
         # For a few rows the series would save less time than a second kernel takes to compile.
-        with_series = getattr(kernel.function, "with_series", None)
-        self.mends = bool(with_series) and kernel.rows * self.inner_rows > LEAST_CHUNK_ROWS
-        if with_series and self.mends:
-            request = request._replace(function=with_series())
-        self.first = _compiled(request)
+        quick = kernel.function
+        if hasattr(quick, "with_series") and kernel.rows * self.inner_rows > LEAST_CHUNK_ROWS:
+            quick = quick.with_series()
+        self.first, self.mends = (
+            _compiled(request._replace(function=quick)),
+            quick != kernel.function,
+        )
+        self.blocks = -(-kernel.rows // self.first.block)
         fixed = np.array([*kernel.fixed.values(), 0], np.float64)
         self.fixed, self.levels, self.every_block = jax.device_put(
-            (fixed, list(map(dict, kernel.levels)), np.arange(request.blocks))
+            (fixed, list(map(dict, kernel.levels)), np.arange(self.blocks))
         )
 
     @functools.cached_property
@@ -91,7 +94,7 @@ class _OnDevice:
         return _compiled(self.request._replace(mending=True))
 
     def __call__(self, varying: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
-        block, blocks = self.request.block, self.request.blocks
+        block, blocks = self.first.block, self.blocks
         padded = {name: _padded(values, blocks * block) for name, values in varying.items()}
         inputs = self.fixed, padded, self.levels
         layout = self.request.device, self.first.buffers

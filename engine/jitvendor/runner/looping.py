@@ -25,8 +25,12 @@ MOST_BLOCK_ROWS = 2**14
 _OPEN_BLOCK_ROWS = 1024
 """For a loop that is not one call: XLA's runtime starts each of its small loops, at a cost."""
 
+_MOST_OUTPUTS_OF_ONE_CALL = 128
+_MOST_STEPS_OF_ONE_CALL = 6000
+"""Beyond these, one native function would take minutes to compile."""
+
 REALS = " reals"
-"""Among the buffers, the matrix that has a line for each float64 output."""
+"""Among the buffers, the matrix that has a line for each float64 output, if they are few."""
 
 
 class Level(NamedTuple):
@@ -66,17 +70,6 @@ class Request(NamedTuple):
         groups = (self.varying, *(level.names for level in self.levels))
         return {name: at for at, names in enumerate(groups) for name in names}
 
-    @property
-    def block(self) -> int:
-        """Outer rows in one turn of the loop."""
-        if not self.is_tuned:
-            return min(_OPEN_BLOCK_ROWS, self.rows) if self.device.platform == "cpu" else self.rows
-        return outer_rows_in_block(math.prod(self.sizes)) if self.levels else BLOCK_ROWS
-
-    @property
-    def blocks(self) -> int:
-        return -(-self.rows // self.block)
-
 
 Buffers: TypeAlias = dict[str, Any]
 
@@ -89,15 +82,20 @@ class Compiled(NamedTuple):
     reals: tuple[str, ...]
     """The output in each line of REALS"""
     buffers: dict[str, tuple[tuple[int, ...], np.dtype]]
+    block: int
+    """Outer rows in one turn of the loop"""
 
 
 def compile_loop(request: Request) -> Compiled:
     function = jax.jit(lambda inputs: request.function(inputs))  # so that it is traced once
     inputs = dict.fromkeys((*request.fixed, *request.level_of), _shaped())
     dtypes = {name: np.dtype(out.dtype) for name, out in function.eval_shape(inputs).items()}
-    reals = tuple(name for name, dtype in dtypes.items() if dtype == np.float64)
 
-    rows, sizes = request.blocks * request.block, request.sizes
+    program = Program.of(function, inputs) if request.is_tuned else None
+    is_narrow = bool(program) and len(dtypes) <= _MOST_OUTPUTS_OF_ONE_CALL
+    reals = tuple(name for name, dtype in dtypes.items() if is_narrow and dtype == np.float64)
+    block = _block_rows(request, is_narrow, len(inputs) + len(dtypes))
+    rows, sizes = -(-request.rows // block) * block, request.sizes
     buffers = {name: ((rows, *sizes), dtype) for name, dtype in dtypes.items() if name not in reals}
     # Lines a multiple of 4 kB apart would all compete for the same few places in the cache.
     buffers[REALS] = (max(len(reals), 1), rows + (1 if sizes else 8), *sizes), np.dtype(float)
@@ -106,34 +104,46 @@ def compile_loop(request: Request) -> Compiled:
         fixed: Any, varying: Named, inner: list[Named], blocks: Any, count: Any, buffers: Buffers
     ) -> Buffers:
         scalars = dict(zip(request.fixed, jnp.unstack(fixed), strict=False))
-        if request.is_tuned:
-            one_row = Program.of(function, inputs).given(scalars, request.level_of)
+        if program:
+            one_row = program.given(scalars, request.level_of)
         else:
             one_row = lambda others: function(scalars | others)  # noqa: E731
         # LLVM would make a plain copy one number at a time. A product it makes with vectors.
         one = (count >= 0).astype(float)
 
         def turn(index: Any, buffers: Buffers) -> Buffers:
-            first = request.block * _read(blocks, (index,), (1,))[0]
-            outer = {x: one * _read(varying[x], (first,), (request.block,)) for x in varying}
-            outputs = _nested(one_row, request)(outer, *inner)
+            first = block * _read(blocks, (index,), (1,))[0]
+            outer = {x: one * _read(varying[x], (first,), (block,)) for x in varying}
+            outputs = _nested(one_row, (block, *sizes))(outer, *inner)
             outputs |= {name: one * outputs[name] for name in reals}
             return _stored(outputs, buffers, first, reals, request.mending)
 
         return lax.fori_loop(0, count, turn, buffers)
 
-    whole = _as_one_call(one_chunk) if request.is_tuned else lambda *args: (one_chunk(*args), None)
+    is_one_call = program and is_narrow and program.size <= _MOST_STEPS_OF_ONE_CALL
+    whole = _as_one_call(one_chunk) if is_one_call else lambda *args: (one_chunk(*args), None)
     lowered = jax.jit(whole, donate_argnums=5).lower(
         _shaped(len(request.fixed) + 1),
         dict.fromkeys(request.varying, _shaped(rows)),
         [dict.fromkeys(level.names, _shaped(level.size)) for level in request.levels],
-        _shaped(request.blocks, dtype=jnp.int64),
+        _shaped(rows // block, dtype=jnp.int64),
         _shaped(dtype=jnp.int64),
         {name: _shaped(*shape, dtype=dtype) for name, (shape, dtype) in buffers.items()},
     )
     options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
     on_cpu = request.device.platform == "cpu"
-    return Compiled(lowered.compile(options if on_cpu else {}), reals, buffers)
+    return Compiled(lowered.compile(options if on_cpu else {}), reals, buffers, block)
+
+
+def _block_rows(request: Request, is_narrow: bool, columns: int) -> int:
+    if request.levels:
+        return outer_rows_in_block(math.prod(request.sizes))
+    if request.device.platform != "cpu":
+        return request.rows
+    if is_narrow:
+        return BLOCK_ROWS
+    # The temporaries of scores of materials fit the cache only in a shorter block.
+    return min(_OPEN_BLOCK_ROWS // (4 if columns > 700 else 1), request.rows)
 
 
 def _as_one_call(one_chunk: Callable[..., Buffers]) -> Callable[..., tuple[Buffers, Any]]:
@@ -151,7 +161,7 @@ def _as_one_call(one_chunk: Callable[..., Buffers]) -> Callable[..., tuple[Buffe
     )
 
 
-def _nested(one_row: Callable[[Named], Named], request: Request) -> Callable[..., Named]:
+def _nested(one_row: Callable[[Named], Named], sizes: tuple[int, ...]) -> Callable[..., Named]:
     """A `vmap` for the outer rows, and one for each level.
 
     `vmap` leaves alone what does not depend on its input. So each step of the function is computed
@@ -161,7 +171,6 @@ def _nested(one_row: Callable[[Named], Named], request: Request) -> Callable[...
     def mapped(*groups: Named) -> Named:
         return one_row({name: value for group in groups for name, value in group.items()})
 
-    sizes = (request.block, *request.sizes)
     for at in reversed(range(len(sizes))):
         axes = tuple(0 if other == at else None for other in range(len(sizes)))
         mapped = jax.vmap(mapped, axes, axis_size=sizes[at])

@@ -67,6 +67,11 @@ class Program:
         jaxpr, outputs = jax.make_jaxpr(function, return_shape=True)(scalars)
         return cls(jaxpr, sorted(scalars), sorted(outputs))
 
+    @property
+    def size(self) -> int:
+        """The steps, with a loop as one."""
+        return len(self._steps)
+
     def sharing(self, varying: Iterable[str]) -> Sharing:
         causes, found = self._causes({name: name for name in varying}), Counter[frozenset[str]]()
         for step in self._steps:
