@@ -21,8 +21,10 @@ OUTPUTS = Outputs(
     PRESETS["corrected"],
     RESULTS,
     checks=True,
-    derivatives=Derivatives(("total_cost", "m1_deliveries_continuous"), ("theta", "shift_rate")),
+    derivatives=Derivatives(("total_cost",), ("theta", "shift_rate")),
 )
+# A bound method has no `with_series`, so a kernel runs it as it is.
+ONLY_SERIES = Outputs(MATERIALS, PRESETS["corrected"], ()).with_series().__call__
 BASE = EXAMPLE2.replace(order_quantity=0, m1_jit_gain=0).inputs()
 NEAR = 1 + np.array([-0.3, -1e-3, -1e-12, 1e-12, 1e-3, 0.3, 2])
 
@@ -49,7 +51,7 @@ def around(threshold):
 @pytest.mark.parametrize("threshold", ["load", "shifts", "decay of a delivery"])
 def test_accurate_on_both_sides_of_every_threshold(threshold):
     inputs, rows = solved(around(threshold))
-    by_series = solved(around(threshold), OUTPUTS.with_series().__call__)[1]
+    by_series = solved(around(threshold), ONLY_SERIES)[1]
     assert list(by_series.status == BEYOND_SERIES) == list(NEAR > 1)
     assert not rows.status.any() and rows.deliveries_optimal.all()
     for (_, given), (_, row) in zip(inputs.iterrows(), rows.iterrows(), strict=True):
@@ -62,10 +64,9 @@ def test_accurate_on_both_sides_of_every_threshold(threshold):
         for x in ("theta", "shift_rate"):
             slope = oracle.mp.diff(lambda value, x=x: cost(**{x: value}), given[x])
             assert row[f"d_total_cost_d_{x}"] == pytest.approx(float(slope), rel=1e-11)
-        best = oracle.mp.findroot(
-            lambda n: oracle.mp.diff(lambda m1: cost(m1=m1), n), row.m1_deliveries_continuous
-        )
-        assert row.m1_deliveries_continuous == pytest.approx(float(best), rel=1e-12)
+        near = [row.m1_deliveries_continuous * (1 + error) for error in (-1e-12, 1e-12)]
+        before, after = (oracle.mp.diff(lambda n: cost(m1=n), n) for n in near)
+        assert before < 0 < after
 
 
 def test_the_reference_values_to_1e_12():
@@ -78,7 +79,7 @@ def test_the_reference_values_to_1e_12():
 def test_in_blocks_that_mix_the_paths_no_row_depends_on_its_neighbours():
     frame = random_scenarios(2000, seed=8, spread=2).assign(theta=np.geomspace(1e-4, 0.7, 2000))
     rows = solved(frame)[1]
-    by_series = solved(frame, OUTPUTS.with_series().__call__)[1]
+    by_series = solved(frame, ONLY_SERIES)[1]
     assert 200 < (by_series.status == BEYOND_SERIES).sum() < 1800 and rows.status.min() == 0
     shuffled = frame.sample(frac=1, random_state=0)
     again = solved(shuffled)[1].set_axis(shuffled.index).sort_index()
