@@ -132,3 +132,19 @@ def test_others_of_the_same_kinds(cli, write, expected):
     write("sweeps/x", REFUSED[expected])
     write("sweeps/y", "defaults: [x]")
     assert expected in cli("-cd", "my", "sweeps=x", status=2).err
+
+
+@pytest.mark.parametrize("plus", ["", "+"])
+def test_a_recipe_chooses_a_group_and_sets_its_keys(job, write, plus):
+    write(
+        "sweeps/r",
+        "formulation: published\nformulation.costing: full\nexecutor.workers: 2\nexecutor: dask",
+    )
+    found = job("-cd", "my", f"{plus}sweeps=r")
+    assert (found.formulation.order_rule, found.formulation.costing) == ("published", "full")
+    assert (found.executor.name, found.executor.workers) == ("dask", 2)
+
+
+def test_a_space_after_formula_is_pointed_out(cli, write):
+    write("sweeps/r", "params.theta: formula: 0.1 * l4")
+    assert "no space after it" in cli("-cd", "my", "sweeps=r", status=2).err

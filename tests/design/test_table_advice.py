@@ -243,3 +243,24 @@ def test_limits_on_lines_and_columns(stage):
     Path("long.csv").write_text("theta,x\n" + "0,x\n" * 200 + "0," + "x" * 4_000_000)
     with pytest.raises(InputError, match="line of more than 4,000,000 characters"):
         stage("long.csv")
+
+
+def test_an_unlabelled_row_of_means(stage):
+    rows = "sku,theta,demand_mean\nA,0.01,100\nB,0.02,200\nC,0.06,600\n"
+    assert "Row 5 looks like a total or a mean" in stage(rows + ",0.03,300\n").said
+    assert not stage(rows + ",0.03,310\n").notes
+
+
+def test_a_footnote_is_not_run_as_the_case_in_silence(stage):
+    table = "sku,theta,l1\nA,0.01,\nSource: ERP,,\n"
+    assert "no input (such as 3)" in stage(table, table_blank="case").said
+
+
+def test_an_input_of_your_own_takes_no_heading_from_the_model(stage):
+    found = stage("L1,l_1\n0.7,2\n", extra_inputs={"l_1": 0})
+    assert found.columns == {"l1": [0.7], "l_1": [2]}
+
+
+def test_a_series_is_no_table():
+    with pytest.raises(InputError, match="or a DataFrame"):
+        jitvendor.sweep(scenarios=pd.Series([0.1, 0.2], name="theta"))

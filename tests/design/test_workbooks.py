@@ -181,3 +181,9 @@ def test_a_style_that_does_not_exist_is_no_style(stage, faults):
 def test_a_damaged_sheet_is_refused(stage, faults, damage):
     with pytest.raises(InputError, match="no readable workbook"):
         stage(rewritten(faults / "uncalculated.xlsx", damage))
+
+
+@pytest.mark.parametrize("code", ['0"%"', r"0.0\%", '0" %"'])
+def test_a_percent_sign_that_is_only_text_is_read_as_it_shows(stage, code):
+    workbook(["l1"], [55], [0.7], formats={"A2": code, "A3": "0%"})
+    assert stage("table.xlsx").columns == {"l1": [0.55, 0.7]}

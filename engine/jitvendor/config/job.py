@@ -1,6 +1,7 @@
 """A whole config, validated: what to compute, and where and how."""
 
 import copy
+import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -263,7 +264,7 @@ def _scenarios(config: Section) -> Any:
     source = config.raw("scenarios")
     if source is None or hasattr(source, "columns"):
         return source
-    if isinstance(source, Mapping | list):
+    if not isinstance(source, str | int | os.PathLike):
         raise config.refusal("scenarios", "the path of one file, or a DataFrame")
     return Path(str(config.optional_text("scenarios"))).expanduser()
 

@@ -49,6 +49,8 @@ def adjusted(
 
 def _adjusted(override: str, is_group: Callable[[str], bool], sweeping: bool) -> str:
     found = _OVERRIDE.fullmatch(override)
+    if found and found[2] in GROUPS:  # Hydra's users are used to +experiment=NAME
+        return override.lstrip("+")
     if not found or is_group(found[2]):
         return override
     plus, key, value = found[1], spelled_out(found[2]), found[3]

@@ -51,7 +51,7 @@ class Section:
         value = self.raw(name)
         if value is None:
             return None
-        if value == "" or not isinstance(value, str | int | os.PathLike):
+        if not isinstance(value, str | int | os.PathLike) or value == "":
             raise self.refusal(name, "text that is not empty, or null")
         return str(value)
 

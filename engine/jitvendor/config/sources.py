@@ -10,7 +10,7 @@ from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.object_type import ObjectType
 from hydra.plugins.config_source import ConfigResult
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from jitvendor.config.shipped import GROUPS, SHIPPED
@@ -66,7 +66,7 @@ class Folder(FileConfigSource):
         file, *others = config_files(Path(self.path), config_path)
         if self.provider == _USER:
             _refuse_twin(file, config_path)
-        text, values, notes = read_yaml(file)
+        text, values, notes = read_yaml(file, config_path.startswith("sweeps/"))
         try:
             header, config = self._get_header_dict(text), OmegaConf.create(values)
         except (ValueError, OmegaConfBaseException) as error:
@@ -74,8 +74,6 @@ class Folder(FileConfigSource):
             raise InputError(f"{file} is not readable as a config: {cause}") from None
         if config_path.startswith(("case/", "sweeps/")) and not header["package"]:
             header["package"] = "_global_"
-        if config_path.startswith("sweeps/"):
-            _choose_groups(config)
         if self.provider != _USER:
             return ConfigResult(self.provider, self.full_path(), config, header)
         notes += [f"{other.name} is not read, as {file.name} stands beside it." for other in others]
@@ -103,14 +101,6 @@ def config_files(folder: Path, config_path: str) -> list[Path]:
 
 def _holds_configs(folder: Path) -> bool:
     return any(file.suffix in _SUFFIXES for file in folder.glob("*.y*ml"))
-
-
-def _choose_groups(recipe: DictConfig) -> None:
-    """`case: example1` in a recipe means what it means on the command line."""
-    for group in ("case", "formulation", "executor"):
-        if isinstance(recipe.get(group), str):
-            choice = {f"override /{group}": recipe.pop(group)}
-            recipe["defaults"] = [*recipe.get("defaults", []), choice]
 
 
 def _refuse_twin(file: Path, config_path: str) -> None:

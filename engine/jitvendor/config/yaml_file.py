@@ -16,6 +16,7 @@ from jitvendor.errors import InputError, shorten
 MOST_REPEATED_VALUES = 20_000
 MOST_DEPTH = 32
 
+_CHOSEN_BY_RECIPES = ("case", "formulation", "executor")
 _FREE_NAMES = re.compile(
     r"(hydra\.(sweeper\.params|job\.env_set|\w+_logging\.\w+|launcher\.\w+)|analysis\.groups)\."
 )
@@ -28,7 +29,7 @@ class YamlFile(NamedTuple):
     notes: list[str]
 
 
-def read_yaml(file: Path) -> YamlFile:
+def read_yaml(file: Path, is_recipe: bool = False) -> YamlFile:
     try:
         text, notes = _decoded(file, file.read_bytes())
         _refuse_deep_nesting(file, text)
@@ -45,7 +46,14 @@ def read_yaml(file: Path) -> YamlFile:
         raise
     except (yaml.YAMLError, ValueError, OSError) as error:
         cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-        raise InputError(f"{file} is not readable as YAML: {shorten(cause, 240)}") from None
+        marked = isinstance(error, yaml.MarkedYAMLError)
+        mend = ". Write formula: with no space after it." * (marked and ": formula: " in text)
+        raise InputError(f"{file} is not readable as YAML: {shorten(cause, 240)}{mend}") from None
+    # `executor: dask` in a recipe means what it means on the command line, beside executor.workers.
+    chosen = [
+        group for group in _CHOSEN_BY_RECIPES if is_recipe and isinstance(written.get(group), str)
+    ]
+    choices = [{f"override /{group}": written.pop(group)} for group in chosen]
     values: dict[Any, Any] = {}
     _put_all(file, written, values, [])
     defaults = values.get("defaults", [])
@@ -54,6 +62,8 @@ def read_yaml(file: Path) -> YamlFile:
             f"{file}: defaults={shorten(defaults)} must be a list of names, such as "
             "[example1, _self_]."
         )
+    if choices:
+        values["defaults"] = [*defaults, *choices]
     return YamlFile(text, values, notes)
 
 

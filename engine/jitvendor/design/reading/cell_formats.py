@@ -38,6 +38,10 @@ class CellFormat:
             else:
                 self._sections[-1].append(token)
         self._is_percent = "%" in self._sections[0]
+        self.appends_percent = not self._is_percent and any(
+            "%" in _literal(token) for token in self._sections[0]
+        )
+        """Whether it shows 55 as 55%, with a sign that is only text to the spreadsheet."""
         self._zeros = len(code) if re.fullmatch("0+", code) else 0
         self.adds_text = not (self._zeros or self._is_date) and _is_code(self._sections[0])
         """Whether it shows a code, such as 000-101 or SKU00102, with more than zeros added."""
@@ -46,7 +50,9 @@ class CellFormat:
         """For an input: every digit, in a form that no decimal mark can change."""
         if self._is_date:
             return self.shown(stored)
-        return unmistakable(stored, 2) + "%" if self._is_percent else unmistakable(stored)
+        if self._is_percent:
+            return unmistakable(stored, 2) + "%"
+        return unmistakable(stored) + "%" * self.appends_percent
 
     def shown(self, stored: str) -> str:
         """For a label: dates and codes as the sheet shows them, and other numbers in full."""

@@ -55,6 +55,7 @@ class Cleaning:
         self.ends: list[int] = []
         self._faults: list[str] = []
         self._invalid_rows = 0
+        self._valueless: list[int] = []
         self._blank_told = job.table.blank == "case"
         self._totals = Totals()
         self._percentages = {name: Percentages() for name in roles.inputs}
@@ -94,6 +95,11 @@ class Cleaning:
         notes = [*self._faults]
         if self._invalid_rows > len(self._faults):
             notes.append(f"In all, {self._invalid_rows:,} rows of the table are invalid_input.")
+        if self._valueless:
+            notes.append(
+                f"A row that gives no input (such as {listing(map(str, self._valueless))}) runs as "
+                "the case itself. If it is a heading or a remark, delete it."
+            )
         for name, reader in self.readers.items():
             notes += self._percentages[name].notes(name)
             if len(reader.currencies) > 1:
@@ -104,6 +110,7 @@ class Cleaning:
     def _clean(self, batch: RawBatch) -> pa.RecordBatch:
         read = {name: self._numbers(name, batch) for name in self.roles.inputs}
         if self.job.table.blank == "case":
+            self._watch_for_footnotes(batch)
             read = {name: self._without_blanks(name, batch, read) for name in read}
         self._leave_unbought_optimal(read)
         staged, outside = {}, {}
@@ -131,6 +138,13 @@ class Cleaning:
         self.ends.append(len(invalid) + sum(self.ends[-1:]))
         staged |= {name: np.full(len(invalid), LEFT_OPTIMAL) for name in self.roles.optimal}
         return pa.record_batch({**staged, **carried, INVALID: invalid})
+
+    def _watch_for_footnotes(self, batch: RawBatch) -> None:
+        """With one input, an empty cell is just that. With several, the row may be a remark."""
+        if len(self.roles.inputs) > 1:
+            blanks = [_is_blank(batch.columns[at]) for at in self.roles.inputs.values()]
+            rows = batch.rows[np.all(blanks, axis=0)]
+            self._valueless += rows[: MOST_NAMED_CELLS - len(self._valueless)].tolist()
 
     def _numbers(self, name: str, batch: RawBatch) -> np.ndarray:
         cells = batch.columns[self.roles.inputs[name]]

@@ -36,7 +36,11 @@ class Headings:
             # P, K or Q could mean anything in a user's table, and so could a bare μ.
             if not entry.material and not symbol.isascii() and symbol != "μ":
                 spellings.append(symbol)
-            self._spellings |= dict.fromkeys(map(squash, spellings), name)
+            found = dict.fromkeys(map(squash, spellings), name)
+            # The user's own l_1 must not take the heading L1 from the model's l1.
+            self._spellings = (
+                found | self._spellings if entry.kind == "input" else self._spellings | found
+            )
 
     def input_named(self, heading: str) -> str | None:
         exact = heading in self.settable

@@ -25,7 +25,7 @@ class Totals:
         self._named: list[tuple[int, str]] = []
         self._count = self._rows = self._last_row = 0
         self._sums: np.ndarray | float = 0.0
-        self._last_is_sum = False
+        self._last_is_sum = self._spread = False
 
     def watch(self, rows: np.ndarray, carried: list[pa.Array], inputs: list[np.ndarray]) -> None:
         texts = [column for column in carried if column.type == pa.string()]
@@ -44,9 +44,12 @@ class Totals:
         with np.errstate(all="ignore"):
             self._sums = self._sums + np.array([np.nansum(values) for values in inputs])
             sums = np.isclose(2 * last, self._sums, rtol=1e-9, atol=0) & (last > 0)
+            means = np.isclose(self._rows * last, self._sums, rtol=1e-9, atol=0)
+            self._spread |= any(np.ptp(values) > 0 for values in inputs)
         if texts:
             unlabelled = not any(column[-1].is_valid for column in texts)
-            self._last_is_sum = unlabelled and self._rows > 2 and sums.any()
+            self._last_is_sum = unlabelled and self._rows > 2
+            self._last_is_sum &= sums.any() or (self._spread and means.all())
         else:  # 1, 2, 3 in a column is no total
             self._last_is_sum = self._rows > 3 and len(sums) > 1 and sums.all()
 
@@ -63,7 +66,8 @@ class Totals:
             found = f"Rows {rows} look like totals or means, but were run as scenarios."
         elif self._last_is_sum:
             found = (
-                f"Row {self._last_row} looks like a total of the rest, but was run as a scenario."
+                f"Row {self._last_row} looks like a total or a mean of the rest, but was run as a "
+                "scenario."
             )
         else:
             return []

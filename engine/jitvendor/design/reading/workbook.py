@@ -124,7 +124,7 @@ def _remarked(sheet: Sheet, header_row: int, remarks: Remarks) -> Iterator[Row]:
         if number >= header_row and sheet.uncalculated:
             first, count = first or sheet.uncalculated[0], count + len(sheet.uncalculated)
         if number > header_row:
-            remarks.revised |= sheet.has_codes
+            remarks.revised |= sheet.has_added_text
             yield number, cells
     if count:
         remarks.revised = True

@@ -82,14 +82,14 @@ class Sheet:
         self.uncalculated: list[str] = []
         """The formulas in the latest row that have no value."""
         self.has_formulas = False
-        self.has_codes = False
-        """Whether the latest row has a code whose format adds more than leading zeros."""
+        self.has_added_text = False
+        """Whether a format in the latest row adds more than zeros to a code, or % to an input."""
 
     def rows(self) -> Iterator[Row]:
         number = 0
         for row in self._stream.children("{*}sheetData"):
             number = int(float(row.get("r") or number + 1))
-            self.uncalculated, self.has_codes = [], False
+            self.uncalculated, self.has_added_text = [], False
             cells, column = {}, 0
             for cell in row:
                 name = cell.get("r")
@@ -120,10 +120,8 @@ class Sheet:
             return ""
         if kind == "n":
             style = book.formats.get(cell.get("s", "0"), book.general)
-            if is_input:
-                return style.exact(value)
-            self.has_codes |= style.adds_text
-            return style.shown(value)
+            self.has_added_text |= style.appends_percent if is_input else style.adds_text
+            return style.exact(value) if is_input else style.shown(value)
         if kind == "s":
             return book.strings[int(value)]
         if kind == "b":
