@@ -47,3 +47,11 @@ def test_one_product_and_many_each_get_a_page_that_fits(cli, task, of_one, of_ma
 @pytest.mark.parametrize("thetas", [[7], [7, 8]], ids=["one", "many"])
 def test_a_run_with_nothing_solved_still_says_why(cli, task, thetas):
     assert "invalid_input" in page_of(cli, task, thetas)[0].partition("class=notes")[0]
+
+
+def test_a_plan_says_what_was_given_and_which_input_left_its_range(cli):
+    spoiling = ("task=plan", "params.theta=[1x,2x,200x]", "output.report=false")
+    assert "in 1 of 3 scenarios: theta must be at least 0 and below 1." in cli(*spoiling).out
+    out = cli(*spoiling[::2], "params.theta=[0,0.1]", "params.order_quantity=700").out
+    assert "known first and no decision were given" in out
+    assert "kept as they are: order_quantity." in out

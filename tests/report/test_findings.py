@@ -1,6 +1,7 @@
 """The sentences of a sweep's summary, against the stored rows."""
 
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -73,3 +74,36 @@ def test_each_products_means_over_its_samples(cli):
     out = cli("sweeps=products", *sampled, "output.dir=run").out
     for sku, cost in pd.Series(rows_of("run").groupby("sku").total_cost.mean()).items():
         assert re.search(rf"{sku} [a-zA-Z ]+ 8 {cost:,.6g} ", out)
+
+
+def test_one_scenario_opens_with_its_order(cli):
+    assert "orders 826.465, at a wholesale price of 133.225. The total cost" in cli().out
+
+
+def test_a_table_names_its_losses_and_shows_deliveries_that_only_some_rows_give(cli):
+    table = {"sku": [100234, 100235], "theta": [0.01, 0.4], "m1_deliveries": ["7", "optimal"]}
+    pd.DataFrame(table).to_parquet("products.parquet")
+    out = cli("scenarios=products.parquet", "output.dir=run", "output.latex=true").out
+    assert list(rows_of("run").m1_deliveries) == [7, 9]
+    assert re.search(r"0 100234 ok (\S+ ){4}7 3 1 100235 ok (\S+ ){4}9 12 ", out)
+    assert "a loss in 1 of the 2 solved rows: product_row 1 (100235)." in out
+    assert "100235" in Path("run/report.tex").read_text("utf-8")
+
+
+def test_shares_that_overlap_say_why(cli):
+    out = cli("params.theta=lin:0:0.6:61", "params.l1=[0.3,0.9]", "output.report=false").out
+    shares = re.search(r"theta explains (\d+)% of its variance, l1 (\d+)%. (.*?)\.", out).groups()
+    assert int(shares[0]) + int(shares[1]) > 100 and "solved rows only" in shares[2]
+
+
+def test_profit_that_rises_with_a_cost_is_explained(cli):
+    why = "A higher manufacturing cost can show as more retailer_profit"
+    assert why in cli("params.unit_cost=lin:0:50:3", "output.dir=run").out
+    assert rows_of("run").retailer_profit.is_monotonic_increasing
+    assert why not in cli("params.theta=lin:0:0.6:61", "output.report=false").out
+
+
+def test_a_lognormal_is_explained_once(cli):
+    out = cli("sweeps=correlated", "samples=128", "output.report=false").out
+    assert out.count("the input itself, not of its logarithm") == 1
+    assert "0.7 between demand_mean and demand_sd" in out

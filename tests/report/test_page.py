@@ -43,7 +43,7 @@ def report(cli, *arguments):
         ),
         (("task=morris", *STUDY), ["By mu_star, total_cost depends most on theta"]),
         (("task=dgsm", *STUDY), ["By total_order_bound"]),
-        (("sweeps=products",), ["Scenario by scenario", "Fresh pasta"]),
+        (("sweeps=products",), ["Product by product", "Fresh pasta"]),
         (("task=reproduce",), ["Table 4", "Printed beside computed"]),
     ],
 )

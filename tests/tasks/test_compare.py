@@ -85,3 +85,18 @@ def test_two_runs_of_another_task_are_compared_by_their_tables(cli):
     first, second = (jitvendor.open_run(folder).table("oat").result for folder in folders)
     cells = jitvendor.compare(folders)["differences"].query("table == 'oat' and column == 'result'")
     assert list(cells.change) == list(second - first)
+
+
+def test_a_crossing_that_only_one_run_has_is_not_passed_over(cli):
+    for name, end in (("wide", 0.9), ("narrow", 0.1)):
+        out = cli("task=breakeven", f"params.theta=[0,{end}]", f"output.dir={name}").out
+    assert "does not cross 0" in out and "can show as more retailer_profit" in out
+    out = cli("task=compare", "runs=[wide,narrow]").out
+    assert "In breakeven.parquet, wide has 1 row that narrow lacks." in out
+
+
+def test_a_change_of_sign_is_not_given_as_a_percentage(cli):
+    for name, theta in (("gain", 0.01), ("loss", 0.4)):
+        cli(f"params.theta={theta}", f"output.dir={name}", "output.report=false")
+    out = cli("task=compare", "runs=[gain,loss]").out
+    assert "total_cost by +128%" in out and "retailer_profit from 48,402.2 to -37,366.5" in out

@@ -1,5 +1,7 @@
 """The one-at-a-time table against sweeps of the same moves."""
 
+from pathlib import Path
+
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -153,3 +155,10 @@ def test_a_decision_that_is_optimal_in_every_row_leaves_an_empty_table(cli):
     PRODUCTS[1:2].to_csv("products.csv", index=False)
     said = cli("task=oat", "scenarios=products.csv", "analysis.inputs=order_quantity").out
     assert "0 inputs moved" in said and "order_quantity is optimal for 1 of the products" in said
+
+
+def test_an_input_that_few_products_have_does_not_lead_the_median(cli):
+    Path("products.csv").write_text("sku,order_quantity\na,600\nb,optimal\nc,optimal\n")
+    job = ("task=oat", "scenarios=products.csv", "analysis.inputs=[theta,order_quantity]")
+    out = cli(*job, "analysis.outputs=total_cost", "analysis.changes=0.2").out
+    assert "total_cost moves most with theta (+20% gives +0.3022%)." in out

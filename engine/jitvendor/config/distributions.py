@@ -170,9 +170,6 @@ class LogNormal(Normal):
 
     is_logarithmic = True
 
-    def describe(self) -> str:
-        return f"{super().describe()}, the mean and SD of the input itself, not of its logarithm"
-
     @property
     def bell(self) -> tuple[float, float]:
         mean, sd = self.numbers

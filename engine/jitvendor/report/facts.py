@@ -1,5 +1,6 @@
 """What any report may draw on: a run's manifest and its small tables."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -50,17 +51,24 @@ class Facts:
         symbol = column.symbol if column else self.fixed.get(name, {}).get("symbol")
         return f"{name} ({symbol})" if symbol else name
 
-    def what_varies(self) -> list[str]:
-        """In a sentence or two, or in none if nothing does."""
-        inputs = [f"{name} ({how})" for name, how in self.varied.items() if how != FROM_TABLE]
-        inputs += [f"the table's {', '.join(self.tabled)}"] if self.tabled else []
-        sentences = [f"{plural(self.rows, 'scenario')}, varying {', '.join(inputs)}."] * bool(
-            inputs
-        )
+    @cached_property
+    def crossed(self) -> list[str]:
+        """The inputs that vary and are not the table's, each with how it varies."""
+        return [f"{name} ({how})" for name, how in self.varied.items() if how != FROM_TABLE]
+
+    def what_varies(self) -> Iterator[str]:
+        """In a few sentences, or in none if nothing does."""
+        tabled = [f"the table's {', '.join(self.tabled)}"] if self.tabled else []
+        if inputs := [*self.crossed, *tabled]:
+            yield f"{plural(self.rows, 'scenario')}, varying {', '.join(inputs)}."
+        yield from self.how_drawn()
+
+    def how_drawn(self) -> Iterator[str]:
+        if any(how.startswith("lognormal") for how in self.varied.values()):
+            yield "A lognormal has the mean and SD of the input itself, not of its logarithm."
         if pairs := self.manifest["identity"].get("correlations"):
-            ranks = (f"{one} and {other} {rank:g}" for one, other, rank in pairs)
-            sentences.append(f"Rank correlations: {listing(ranks, 12)}.")
-        return sentences
+            ranks = (f"{rank:g} between {one} and {other}" for one, other, rank in pairs)
+            yield f"Rank correlations: {listing(ranks, 12)}."
 
     def of_case(self) -> str:
         """The case and its materials, or nothing if the run is not of one case."""

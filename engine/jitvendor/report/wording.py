@@ -2,11 +2,14 @@
 
 from typing import Any
 
-COST_PLUS = (
-    "A dearer plan can show more retailer_profit, and is no better for it: the wholesale price is "
-    "cost plus a margin, and the retailer's markup is a share of that price."
+_WHY = (
+    "the wholesale price is the cost of a unit plus target_margin, and the retailer's markup is a "
+    "share of that price."
 )
+COST_PLUS = f"A dearer plan can show more retailer_profit, and is no better for it: {_WHY}"
 """To be said wherever plans are compared."""
+COSTS_PASS_ON = f"A higher manufacturing cost can show as more retailer_profit: {_WHY}"
+"""To be said wherever profit is followed along an input that may be such a cost."""
 
 
 def number(value: Any, digits: int = 6) -> str:
@@ -25,6 +28,11 @@ def printable(value: Any) -> str:
     """A user's text cannot move the terminal's cursor, nor make the page huge."""
     text = str(value).lower() if isinstance(value, bool) else number(value)
     return "".join(letter if letter.isprintable() else " " for letter in text[:80])
+
+
+def label(value: Any) -> str:
+    """A cell that names something. A whole number may be a code or a year, so it gets no commas."""
+    return "" if value is None else printable(str(value) if type(value) is int else value)
 
 
 def plural(count: int, noun: str) -> str:

@@ -15,6 +15,7 @@ _ESCAPES = {
     **{"[": "{[}", "]": "{]}", "*": "{*}"},
     **{"±": r"$\pm$", "×": r"$\times$", "·": r"$\cdot$", "−": "$-$", "∂": r"$\partial$"},
     **{"²": "$^2$", "≤": r"$\le$", "≥": r"$\ge$", "ϑ": r"$\vartheta$", "λ": r"$\lambda$"},
+    **{"Δ": r"$\Delta$", "Σ": r"$\Sigma$", "Ω": r"$\Omega$", "≈": r"$\approx$"},
 }
 _GREEK = re.compile(r"GREEK SMALL LETTER (?!OMICRON)(\w+)")
 

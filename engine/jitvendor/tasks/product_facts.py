@@ -1,15 +1,13 @@
 """What a report on every product draws on, however many products there are."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from jitvendor.report.facts import Facts
-from jitvendor.report.figures import axis, chart_text
+from jitvendor.report.figures import axis
 from jitvendor.report.listing import MOST_SORTABLE_ROWS
-from jitvendor.report.wording import printable
+from jitvendor.report.naming import ProductNames
 from jitvendor.runner import arrow
 from jitvendor.runner.schemas import Records
 from jitvendor.store.run import Run, small_table
@@ -19,7 +17,7 @@ MOST_DRAWN = 40
 """Products in a chart."""
 
 
-class ProductFacts(Facts):
+class ProductFacts(ProductNames):
     def __init__(self, run: Run, complete_table: str) -> None:
         """`complete_table` is one that has a row for every product."""
         super().__init__(run)
@@ -57,24 +55,6 @@ class ProductFacts(Facts):
     def among(self, shown: int) -> str:
         """For a title or a caption, where not all products are shown."""
         return f" (for {shown:,} of {self.products:,} products)" if shown < self.products else ""
-
-    @cached_property
-    def naming(self) -> list[str]:
-        """The columns that tell a reader which product a row is of."""
-        return [PRODUCT_ROW.name, *self.carried[:2]] if self.tabled else []
-
-    def names(self, row: dict[str, Any]) -> list[str]:
-        return [printable("" if row[name] is None else row[name]) for name in self.naming]
-
-    def name(self, row: dict[str, Any]) -> str:
-        """For a sentence."""
-        number, *carried = self.names(row)
-        words = " ".join(filter(None, carried))
-        return f"product_row {number} ({words})" if words else f"product_row {number}"
-
-    def tick(self, row: dict[str, Any]) -> str:
-        """For a chart."""
-        return chart_text(" ".join(self.names(row)), 22)
 
 
 def category_axis() -> dict[str, Any]:

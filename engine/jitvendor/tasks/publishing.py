@@ -7,7 +7,7 @@ from jitvendor.config.job import Output
 from jitvendor.report.facts import Facts
 from jitvendor.report.page import render
 from jitvendor.report.presenter import Presenter
-from jitvendor.report.wording import number
+from jitvendor.report.wording import label, number
 from jitvendor.store import latex
 from jitvendor.store.files import Layout, appearing_whole
 from jitvendor.store.run import Run, small_table
@@ -29,19 +29,23 @@ def publish(run: Run, presenter: Presenter, output: Output, scratch: Path) -> No
         write(Layout(run.path).report, render(run, presenter))
 
 
+def _cell(value: object, is_carried: bool) -> str:
+    is_amount = isinstance(value, float) or (type(value) is int and not is_carried)
+    return number(value) if is_amount or isinstance(value, str) else label(value)
+
+
 def _latex_files(run: Run, presenter: Presenter) -> Iterator[tuple[str, str]]:
     """Each small table, and all those of the report, which are laid out for reading."""
+    facts = Facts(run)
     for name in run.manifest["tables"]:
         table = small_table(run, name).drop_columns("run_id")
         rows = [
-            ["" if value is None else number(value) for value in row.values()]
+            [_cell(value, column in facts.carried) for column, value in row.items()]
             for row in table.slice(0, latex.MOST_ROWS).to_pylist()
         ]
         if len(table) > len(rows):
             rows.append([f"and {len(table) - len(rows):,} more rows", *[""] * (len(rows[0]) - 1)])
         words = [at for at, field in enumerate(table.schema) if field.type == "string"]
         yield name, latex.tabular(name, table.column_names, rows, words)
-    listings = [
-        one.shortened(latex.MOST_ROWS) for one in presenter.listings(Facts(run)) if one.rows
-    ]
+    listings = [one.shortened(latex.MOST_ROWS) for one in presenter.listings(facts) if one.rows]
     yield "report", "\n".join(latex.tabular(x.title, x.header, x.rows, x.words) for x in listings)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jitvendor.errors import listing
 from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
-from jitvendor.report.wording import number, plural
+from jitvendor.report.wording import COSTS_PASS_ON, number, plural
 from jitvendor.runner.schemas import grouped
 from jitvendor.store.run import Run
 from jitvendor.tasks.breakeven.search import SIDES, UNDEFINED
@@ -43,9 +43,11 @@ def _exactly(value: float) -> str:
 def findings(facts: BreakevenFacts) -> Iterator[str]:
     for output in facts.outputs[:_MOST_SPOKEN_OF]:
         yield from _of_one(facts, output) if facts.products == 1 else _of_many(facts, output)
+    if facts.crossings.get("retailer_profit") == [] and "ok" in facts.status_counts:
+        yield COSTS_PASS_ON  # which is why no cost of the manufacturer's ever breaks even
     yield (
-        f"{facts.ranged} was searched from {_exactly(facts.low)} to {_exactly(facts.high)}. Every "
-        "decision that is optimal was chosen anew at each value."
+        f"{facts.ranged} was searched from {_exactly(facts.low)} to {_exactly(facts.high)}. Any "
+        "decision that was not given was chosen anew at each value."
     )
 
 

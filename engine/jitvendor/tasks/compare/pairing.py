@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from jitvendor.report.wording import printable
+from jitvendor.report.wording import label
 from jitvendor.runner.schemas import Records
 from jitvendor.store.run import Run, batches
 
@@ -57,6 +57,8 @@ class Pairing:
         self.labels, self.listed = labels, listed
         self.tallies = {name: Tally() for name in columns}
         self.status_changes = 0
+        self.unmatched = 0, 0
+        """How many rows each of the two runs has that the other lacks."""
         self._kept: list[tuple[float, int, int, dict]] = []
         self._seen = 0
 
@@ -81,7 +83,7 @@ class Pairing:
         has_id = "scenario_id" in table.column_names
         return {
             "scenario": table["scenario_id"][at].as_py() if has_id else None,
-            "row": ", ".join(f"{key} {printable(v)}" for key, v in labels if v is not None),
+            "row": ", ".join(f"{key} {label(v)}" for key, v in labels if v is not None),
             "column": name,
             **change_from(float(first), float(value)),
         }

@@ -24,6 +24,7 @@ from jitvendor.runner.schemas import grouped
 from jitvendor.store.files import Layout
 from jitvendor.store.manifest import read_manifest
 from jitvendor.store.run import Run
+from jitvendor.tasks.compare.pairing import ROUNDING
 from jitvendor.tasks.compare.work import TABLES, Comparison
 from jitvendor.tasks.task import RUNNING, ComputingTask
 
@@ -31,6 +32,7 @@ MOST_RUNS = 200
 MOST_ROWS_UNASKED = 2**22
 """Jobs under -m are paired row by row only if they have no more rows than this in all."""
 _MOST_RUNS_DESCRIBED = 4
+_MOST_CELLS_SHOWN = 30
 
 
 def _folders(section: ConfigSection, name: str, job: Job) -> list[Path]:
@@ -84,9 +86,9 @@ class CompareTask(ComputingTask):
             yield from _against_the_first(facts, first, other)
         if len(others) > _MOST_RUNS_DESCRIBED:
             yield f"The tables have {plural(len(others) - _MOST_RUNS_DESCRIBED, 'more run')}."
-        if any("retailer_profit" in row["column"] for row in facts.table("paired")) or any(
-            row["result"] == "retailer_profit" for row in facts.table("means")
-        ):
+        differing = [row["column"] for row in facts.table("paired") if _differs(row)]
+        differing += [row["result"] for row in facts.table("means") if _move(row)]
+        if any("retailer_profit" in name for name in differing):
             yield COST_PLUS
 
     def listings(self, facts: Facts) -> Iterable[Listing]:
@@ -125,27 +127,37 @@ def _labels(facts: Facts) -> list[str]:
 def _against_the_first(facts: Facts, first: dict[str, Any], other: dict[str, Any]) -> Iterator[str]:
     label, is_single = other["run"], first["rows"] == other["rows"] == 1
     means = [row for row in facts.table("means") if row["run"] == label and row["is_main"]]
-    moves = [
-        f"{row['result']} by {row['percent_change']:+.3g}%"
-        for row in means
-        if abs(row["percent_change"] or 0) > 1e-10
-    ]
+    moves = [move for row in means if (move := _move(row))]
     if moves:
         what = "results" if is_single else "means"
-        yield f"From {first['run']} to {label}, the {what} change: {listing(moves, 4)}."
+        yield f"From {first['run']} to {label}, the {what} change: {listing(moves, 12)}."
     unlike = other["status_changes"] or (
         other["status_changes"] is None and first["ok_rows"] != other["ok_rows"]
     )
     if means and unlike:
         yield (
-            f"{label} solves {other['ok_rows']:,} of its rows and {first['run']} "
-            f"{first['ok_rows']:,}, so those means are not over the same scenarios."
+            f"The means are not over the same scenarios: {first['run']} has "
+            f"{plural(first['ok_rows'], 'solved row')}, and {label} has {other['ok_rows']:,}."
         )
     paired = [row for row in facts.table("paired") if row["run"] == label]
+    for table, tallies in grouped([row for row in paired if _differs(row)], "table").items():
+        if table != "results":
+            columns = listing((row["column"] for row in tallies), 12)
+            yield f"In {table}.parquet, {label} differs from {first['run']} in {columns}."
     if changes := other["status_changes"]:
         yield f"In {label}, the status differs in {plural(changes, 'row')}."
     elif any(row["rows"] for row in paired) and not any(map(_differs, paired)):
-        yield f"Row by row, {label} has the same results as {first['run']}, to 12 digits."
+        yield f"In every row that both have, {label} equals {first['run']} to 12 digits."
+
+
+def _move(mean: dict[str, Any]) -> str:
+    """A percentage says little of a number that starts at 0, or changes its sign."""
+    first, value = mean["first"], mean["value"]
+    if None in (first, value) or math.isclose(first, value, rel_tol=ROUNDING):
+        return ""
+    if first == 0 or first * value < 0:
+        return f"{mean['result']} from {number(first)} to {number(value)}"
+    return f"{mean['result']} by {'+' * (value > first)}{number(mean['percent_change'], 3)}%"
 
 
 def _differs(tally: dict[str, Any]) -> bool:
@@ -186,11 +198,12 @@ def _means(facts: Facts) -> Listing:
 
 
 def _paired(facts: Facts) -> Listing:
+    """Only of results/. A small table's rows are too unlike for a mean over them."""
     counts, changes = ("rows", "higher", "lower", "unpaired"), ("mean_change", "largest_change")
     rows = [
         [row["column"], printable(row["run"]), *(number(row[key]) for key in (*counts, *changes))]
         for row in facts.table("paired")
-        if _differs(row) and row["rows"] + row["unpaired"] > 1
+        if row["table"] == "results" and _differs(row) and row["rows"] + row["unpaired"] > 1
     ]
     title = "Row by row: the columns that differ"
     return Listing(title, ["column", "run", *counts, *changes], rows, (0, 1), sortable=True)
@@ -198,7 +211,9 @@ def _paired(facts: Facts) -> Listing:
 
 def _differences(facts: Facts) -> Listing:
     cells = [cell for cell in facts.table("differences") if cell["row"]]
-    cells.sort(key=lambda cell: -abs(cell["percent_change"] or math.inf))
+    is_cut = len(cells) > _MOST_CELLS_SHOWN
+    if is_cut:
+        cells.sort(key=lambda cell: -abs(cell["percent_change"] or 0))
     rows = [
         [
             printable(c["run"]),
@@ -208,7 +223,9 @@ def _differences(facts: Facts) -> Listing:
             number(c["value"]),
             _percent(c),
         ]
-        for c in cells[:20]
+        for c in cells[:_MOST_CELLS_SHOWN]
     ]
     header = ["run", "row", "column", "first", "this run", ""]
-    return Listing("The largest differences", header, rows, (0, 1, 2))
+    return Listing(
+        "The largest differences" if is_cut else "The differences", header, rows, (0, 1, 2)
+    )

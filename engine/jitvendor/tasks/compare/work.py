@@ -1,18 +1,19 @@
 """Each run against the first: its settings, its summaries and, where they pair up, its rows."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jitvendor.analysis.digest import Digest
 from jitvendor.config.job import Job
 from jitvendor.quantities import Status
+from jitvendor.report.wording import plural
 from jitvendor.runner.schemas import Records, as_table, schema
 from jitvendor.runner.work import Outcome, Work
 from jitvendor.store.run import Run, columns_of, small_table
 from jitvendor.tasks.compare.pairing import Pairing, aligned_rows, change_from, matched_rows
 from jitvendor.tasks.registry import task_named
 from jitvendor.tasks.sweep.facts import SweepFacts
-from jitvendor.tasks.sweep.products import naming_columns
 from jitvendor.tasks.task import ComputingTask
 
 _CHANGE = "first:float64 value:float64 change:float64 percent_change:float64"
@@ -30,6 +31,8 @@ TABLES = {
 }
 
 _SAMPLING = ("samples", "seed", "sampler", "correlations")
+_DERIVED = ("percent_change", "low", "high")
+"""Columns of small tables that are counted, but whose differences are no news of their own."""
 
 
 class Comparison(Work):
@@ -43,7 +46,7 @@ class Comparison(Work):
         return {}
 
     def finish(self, digest: Digest) -> Outcome:
-        (_, first), *others = self.runs.items()
+        (first_label, first), *others = self.runs.items()
         found: dict[str, Records] = {name: [] for name in TABLES}
         found["compared"] = [_described(label, run) for label, run in self.runs.items()]
         found["settings"], notes = list(self._settings()), []
@@ -54,6 +57,7 @@ class Comparison(Work):
                 notes += [f"{label} is not compared row by row: {obstacle}."] * (not pairings)
             else:
                 pairings["results"] = _paired_rows(first, run)
+            notes += _on_unmatched_rows((first_label, label), pairings)
             for table, pairing in pairings.items():
                 where = {"run": label, "table": table}
                 found["paired"] += (where | row for row in _tallies(pairing))
@@ -74,12 +78,28 @@ class Comparison(Work):
 
     def _obstacle(self, first: Run, run: Run) -> str | None:
         if not (first.manifest["keeps_rows"] and run.manifest["keeps_rows"]):
-            return "that takes two runs that kept their rows, or two of one task"
+            if first.manifest["task"] != run.manifest["task"]:
+                return "it is of another task"
+            if not _share_a_table(first, run):
+                return "it does not have the same scenario table"
+            return "that takes two runs that kept their rows"
         if _design(first) != _design(run):
             return "it does not vary the same inputs over the same values"
         if first.manifest["rows"] > self.most_rows:
             return "at this size that is left to task=compare"
         return None
+
+
+def _share_a_table(first: Run, run: Run) -> bool:
+    """Or else the same row number may be another product. Having none counts as the same."""
+    return first.manifest["identity"].get("scenarios") == run.manifest["identity"].get("scenarios")
+
+
+def _on_unmatched_rows(labels: tuple[str, str], pairings: Mapping[str, Pairing]) -> Iterator[str]:
+    for table, pairing in pairings.items():
+        for own, other, count in zip(labels, labels[::-1], pairing.unmatched, strict=True):
+            if count:
+                yield f"In {table}.parquet, {own} has {plural(count, 'row')} that {other} lacks."
 
 
 def _described(label: str, run: Run) -> dict[str, Any]:
@@ -93,9 +113,7 @@ def _settings_of(run: Run) -> dict[str, str]:
     """By config key. How the rows were cut into parts is no difference."""
     facts = SweepFacts(run)
     settings = {
-        key: ", ".join(map(str, value))
-        if isinstance(value, list)
-        else str(value).removesuffix(".0")
+        key: _as_typed(value)
         for key, value in run.manifest["identity"].items()
         if key != "output.part_rows" and value not in (None, [])
     }
@@ -108,6 +126,12 @@ def _settings_of(run: Run) -> dict[str, str]:
         for name, text in run.manifest["formulas"].items()
         if (entry := inputs.get(name) or facts.catalogue.results[name])
     }
+
+
+def _as_typed(value: object) -> str:
+    """As on the command line: true, and 800 for 800.0."""
+    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    return text.lower() if isinstance(value, bool) else re.sub(r"(?<=\d)\.0(?!\d)", "", text)
 
 
 def _design(run: Run) -> list[Any]:
@@ -137,7 +161,7 @@ def _shared_results(first: Run, run: Run) -> list[str]:
 def _paired_rows(first: Run, run: Run) -> Pairing:
     facts, results = SweepFacts(first), _shared_results(first, run)
     crossed = [name for name in facts.varied if name not in facts.tabled]
-    labels = [*naming_columns(facts), *crossed][:4]
+    labels = [*facts.labels, *crossed][:4]
     main = {*facts.main_results, *SweepFacts(run).main_results}
     pairing = Pairing(labels, results, [name for name in results if name in main])
     for pair in aligned_rows(first, run, ["scenario_id", "status", *results], labels):
@@ -146,14 +170,10 @@ def _paired_rows(first: Run, run: Run) -> Pairing:
 
 
 def _paired_tables(first: Run, run: Run) -> Iterator[tuple[str, Pairing]]:
-    task, identities = (
-        task_named(first.manifest["task"]),
-        (first.manifest["identity"], run.manifest["identity"]),
-    )
-    if not isinstance(task, ComputingTask) or first.manifest["task"] != run.manifest["task"]:
+    task = task_named(first.manifest["task"])
+    is_alike = first.manifest["task"] == run.manifest["task"] and _share_a_table(first, run)
+    if not is_alike or not isinstance(task, ComputingTask):
         return
-    if len({identity.get("scenarios") for identity in identities}) > 1:
-        return  # then the same row number may be another product
     for name, row_keys in task.row_keys.items():
         ours, theirs = small_table(first, name), small_table(run, name)
         carried = SweepFacts(first).carried
@@ -165,8 +185,10 @@ def _paired_tables(first: Run, run: Run) -> Iterator[tuple[str, Pairing]]:
             and field.name in theirs.column_names
             and field.name not in (*keys, *carried)
         ]
-        pairing = Pairing([*carried[:1], *keys], numbers, numbers)
-        pairing.add(*matched_rows(ours, theirs, keys))
+        pairing = Pairing([*carried[:1], *keys], numbers, [n for n in numbers if n not in _DERIVED])
+        matched = matched_rows(ours, theirs, keys)
+        pairing.add(*matched)
+        pairing.unmatched = len(ours) - len(matched[0]), len(theirs) - len(matched[1])
         yield name, pairing
 
 

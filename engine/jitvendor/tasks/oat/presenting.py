@@ -10,7 +10,7 @@ from jitvendor.config.columns import headline
 from jitvendor.errors import listing
 from jitvendor.quantities import STATUS_MEANINGS, Status
 from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
-from jitvendor.report.wording import number, plural
+from jitvendor.report.wording import COSTS_PASS_ON, number, plural
 from jitvendor.runner.schemas import Records, grouped
 from jitvendor.store.run import Run
 from jitvendor.tasks.product_facts import ProductFacts
@@ -43,9 +43,16 @@ class OatFacts(ProductFacts):
         return dict(zip(self.outputs, np.moveaxis(percents, -1, 0), strict=True))
 
     def typical(self, output: str) -> np.ndarray:
-        """By input and change, the median over the products."""
+        """By input and change, the median over the products that have a result to change.
+
+        An input that a product lacks, being 0 or optimal there, changes nothing for it.
+        """
+        percents = self.percents[output]
+        has_result = np.isfinite(percents).any(axis=(1, 2))
+        is_moved = np.zeros(percents.shape, bool)
+        is_moved[self._blocks] = True
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of only NaN
-            return np.nanmedian(self.percents[output], axis=0)
+            return np.nanmedian(np.where(is_moved, percents, 0)[has_result], axis=0)
 
     def ranked(self, percents: np.ndarray) -> list[int]:
         """The places of the inputs that have an effect, the greatest first."""
@@ -72,7 +79,7 @@ def findings(facts: OatFacts) -> Iterator[str]:
     each = f", for each of {facts.products:,} products" if facts.products > 1 else ""
     yield (
         f"{plural(len(facts.inputs), 'input')} moved by {listing(map(share, facts.changes), 8)}, "
-        f"one at a time{each}. Every decision that is optimal was chosen anew each time."
+        f"one at a time{each}. Any decision that was not given was chosen anew each time."
     )
     if facts.products > 1:
         yield "Each effect that follows is the median over the products."
@@ -114,15 +121,14 @@ def _on_profit(facts: OatFacts) -> Iterator[str]:
     profits = results[facts.outputs.index("retailer_profit") :: len(facts.outputs)]
     if losses := int((profits < 0).sum()):
         yield f"The retailer makes a loss in {losses:,} of {plural(len(profits), 'move')}."
-    yield (
-        "The price is the cost of a unit plus a margin, and the retailer earns a share of that "
-        "price. So a higher cost can show as more retailer_profit."
-    )
+    if np.isfinite(profits).any():
+        yield COSTS_PASS_ON
 
 
 def listings(facts: OatFacts) -> Iterator[Listing]:
     yield _before(facts) if facts.products == 1 else _by_product(facts)
-    yield _every_move(facts)
+    if "ok" in facts.status_counts:
+        yield _every_move(facts)
 
 
 def _before(facts: OatFacts) -> Listing:
@@ -166,7 +172,7 @@ def _every_move(facts: OatFacts) -> Listing:
 
     words = [*facts.naming[:2], "input", *["status"] * has_status]
     return Listing(
-        f"Every move{facts.among(products)}",
+        f"Every move{f' of the first {products:,} products' * (products < facts.products)}",
         [*words, "change", "value", f"{lead} %", *facts.outputs],
         list(map(line, moves)),
         words=tuple(range(len(words))),

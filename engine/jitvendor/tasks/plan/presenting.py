@@ -11,7 +11,6 @@ from jitvendor.quantities import STATUS_MEANINGS, Role, Status
 from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
 from jitvendor.report.wording import COST_PLUS, number, plural
 from jitvendor.runner.schemas import Records
-from jitvendor.runner.work import FROM_TABLE
 from jitvendor.store.run import Run
 from jitvendor.tasks.plan.work import PLANS
 from jitvendor.tasks.product_facts import ProductFacts
@@ -30,6 +29,8 @@ class PlanFacts(ProductFacts):
         self.booked, self.nominal = self.plans[::2], self.plans[1::2]
         self.results = [name for name, one in self.columns.items() if one.role == "result"]
         self.decisions = [name for name in self.results if self.columns[name].has(Role.DECISION)]
+        inputs, identity = self.catalogue.inputs, self.manifest["identity"]
+        self.given = [n for n in self.decisions if identity.get(inputs[n].key) != "optimal"]
 
     def of_all_booked(self, column: str) -> np.ndarray:
         return self.numbers("plans", column)[:: len(PLANS)]
@@ -49,12 +50,17 @@ def _how_chosen(facts: PlanFacts) -> Iterator[str]:
         "regret": "by the greatest shortfall against a scenario's own best",
     }[identity["plan.criterion"]]
     yield (
-        "The booked order is best for the retailer's margin, and then the deliveries for "
-        f"total_cost, each judged {judged}. Any decision that was given stays as it is."
+        "The order is chosen for the retailer's margin, which is its profit before fixed costs "
+        "divided by the wholesale price. The deliveries are then chosen for total_cost. Each is "
+        f"judged {judged}."
     )
-    if varied := [f"{name} ({how})" for name, how in facts.varied.items() if how != FROM_TABLE]:
+    if facts.given:
+        where = " wherever they are given" if set(facts.given) & set(facts.tabled) else ""
+        yield f"These decisions are kept as they are{where}: {listing(facts.given)}."
+    if facts.crossed:
         each = "Each product has" if facts.products > 1 else "There are"
-        yield f"{each} {scenarios:,} equally likely scenarios, varying {', '.join(varied)}."
+        yield f"{each} {scenarios:,} equally likely scenarios, varying {', '.join(facts.crossed)}."
+    yield from facts.how_drawn()
 
 
 def _of_one(facts: PlanFacts) -> Iterator[str]:
@@ -72,7 +78,7 @@ def _of_one(facts: PlanFacts) -> Iterator[str]:
         )
         if booked["mean_retailer_profit"] < 0:
             yield f"On average it makes a loss. {_WHY_BOOK_A_LOSS}"
-        yield from _worth_knowing(booked["order_regret"], booked["deliveries_regret"], "")
+        yield from _regrets(facts, booked["order_regret"], booked["deliveries_regret"])
     if nominal["status"] != "ok":
         yield f"The nominal plan, made for the mean inputs, fails: {nominal['status']}."
     elif booked["status"] == "ok" and all(nominal[d] == booked[d] for d in facts.decisions):
@@ -122,11 +128,12 @@ def _of_many(facts: PlanFacts) -> Iterator[str]:
             f"The booked plan makes a loss on average for {plural(len(losing), 'product')} "
             f"(product_row {listing(losing)}). {_WHY_BOOK_A_LOSS}"
         )
-    yield from _worth_knowing(total("order_regret"), total("deliveries_regret"), " in all")
+    yield from _regrets(facts, total("order_regret"), total("deliveries_regret"))
     yield f"The nominal plans are made for each product's mean inputs. {COST_PLUS}"
 
 
-def _worth_knowing(order: float | None, deliveries: float | None, scope: str) -> Iterator[str]:
+def _regrets(facts: PlanFacts, order: float | None, deliveries: float | None) -> Iterator[str]:
+    scope = " in all" if facts.products > 1 else ""
     gains = [
         f"the best {decision} would {effect} {number(gain, 4)}{scope} ({column})"
         for gain, decision, effect, column in (
@@ -135,14 +142,15 @@ def _worth_knowing(order: float | None, deliveries: float | None, scope: str) ->
         )
         if gain is not None and np.isfinite(gain)
     ]
-    if gains:
-        yield f"If the inputs were known first, then on average {', and '.join(gains)}."
+    if gains and (facts.given or facts.rows > facts.products):
+        free = " and no decision were given" if facts.given else ""
+        yield f"If the inputs were known first{free}, then on average {', and '.join(gains)}."
     if len(gains) < 2:
         yield "A regret is null where some scenario has no best of its own to compare with."
 
 
 def _why(status: str) -> str:
-    meanings = STATUS_MEANINGS | {Status.no_order: "no order does better than ordering nothing"}
+    meanings = STATUS_MEANINGS | {Status.no_order: "ordering nothing is best, by this criterion"}
     return f"{status}, which means that {meanings[Status[status]]}"
 
 
@@ -162,7 +170,8 @@ def chance(share: float) -> str:
 
 def listings(facts: PlanFacts) -> Iterator[Listing]:
     def cell(row: Row, name: str) -> str:
-        return chance(row[name]) if name == "loss_chance" and row[name] else number(row[name])
+        is_chance = name == "loss_chance" and row[name] is not None
+        return chance(row[name]) if is_chance else number(row[name])
 
     if facts.products == 1:
         shown = ["status", *facts.results]

@@ -92,6 +92,7 @@ class Planning(ProductWork):
         _refuse_varying_decisions(job, self.decisions)
         self.design = Design(job)  # the scenarios, which are the same for every product
         self.means = {name: np.array([_mean(varied)]) for name, varied in job.varied.items()}
+        self.computed = [n for n in job.formulas.computed_inputs if n not in self.decisions]
         self.own_results = catalogue.names_of("result")
         size = _size(job, table, self.design.rows)
 
@@ -139,7 +140,7 @@ class Planning(ProductWork):
 
         keys = {"product_row": products.rows[:, None], "plan": np.arange(len(PLANS))}
         rows = {name: np.stack([one[name] for one, _ in found], axis=1) for name in found[0][0]}
-        answers = {"plans": as_rows(keys | rows)}
+        answers = {"plans": as_rows(keys | rows | {"outside": self._outside(inputs, shape)})}
         if self.products == 1:
             answers["plan_percentiles"] = _percentiles([results for _, results in found], rows)
         return answers
@@ -158,6 +159,13 @@ class Planning(ProductWork):
         }
         invalid = products.invalid[:, None] | ~own["own.valid"]
         return inputs, given, own | {"own.status": invalid * np.int8(Status.invalid_input)}
+
+    def _outside(self, inputs: Arrays, shape: tuple[int, int]) -> np.ndarray:
+        """For each product, the place of an input that its formula takes out of range, or -1."""
+        found = np.full((shape[0], 1), -1)
+        for place, name in enumerate(self.computed):
+            found[~self.catalogue.inputs[name].about.domain.contains(inputs[name]).all(1)] = place
+        return found
 
     def _choose_for_the_means(self, plans: _Plans, products: Products, inputs: Arrays) -> None:
         shape = len(products.rows), 1
@@ -231,16 +239,19 @@ class Planning(ProductWork):
     def remarks(self, answers: Answers) -> tuple[np.ndarray, list[str]]:
         plans, scenarios = answers["plans"], self.design.rows
 
-        def plan_at(at: int) -> str:
-            which = self.of_products(plans["product_row"][[at]])
-            return f"The {PLANS[plans['plan'][at]]} plan{which}"
+        def failure(at: int) -> str:
+            which, status = self.of_products(plans["product_row"][[at]]), plans["status"][at]
+            cause = ""
+            if status == Status.invalid_input and plans["outside"][at] >= 0:
+                name = self.computed[plans["outside"][at]]
+                cause = f": {name} must be {self.catalogue.inputs[name].about.domain.text}"
+            return (
+                f"The {PLANS[plans['plan'][at]]} plan{which} is {STATUSES[status]} in "
+                f"{plans['failing'][at]:,} of {scenarios:,} scenarios{cause}."
+            )
 
         partly = np.flatnonzero((plans["failing"] > 0) & (plans["failing"] < scenarios))
-        notes = [
-            f"{plan_at(at)} is {STATUSES[plans['status'][at]]} in {plans['failing'][at]:,} of "
-            f"{scenarios:,} scenarios."
-            for at in partly[:_MOST_NAMED]
-        ]
+        notes = [failure(at) for at in partly[:_MOST_NAMED]]
         if len(partly) > _MOST_NAMED:
             notes.append(f"In all, {len(partly):,} plans fail in only some of their scenarios.")
         if len(local := np.flatnonzero(plans["doubt"])):

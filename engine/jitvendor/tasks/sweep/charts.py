@@ -18,11 +18,11 @@ from jitvendor.report.listing import MOST_SORTABLE_ROWS
 from jitvendor.report.wording import COST_PLUS
 from jitvendor.runner.schemas import Records, grouped
 from jitvendor.tasks.sweep import curves
+from jitvendor.tasks.sweep.by_product import product_charts
 from jitvendor.tasks.sweep.decisions import best_candidates, judged_by
 from jitvendor.tasks.sweep.delivery_map import delivery_maps
-from jitvendor.tasks.sweep.drivers import drivers, importance
+from jitvendor.tasks.sweep.drivers import drivers, importance, overlap
 from jitvendor.tasks.sweep.facts import SweepFacts, solved
-from jitvendor.tasks.sweep.products import product_charts
 
 MOST_OPEN_INPUTS = 4
 LEAST_IMPORTANCE = 0.05
@@ -73,10 +73,9 @@ def _shares(facts: SweepFacts) -> Section:
         if len(ranked) > 2:
             bars = Bars(result, [{"value": one.share} for one in ranked])
             labels = [facts.label(one.input) for one in ranked]
-            figures.append(bar_chart(labels, [bars], f"share of {result}"))
-    caption = (
-        "The share of each result's variance that one input explains alone. task=sobol adds their "
-        "interactions, and intervals."
+            figures.append(bar_chart(labels, [bars], f"share of {result}'s variance"))
+    caption = "The share of each result's variance that one input explains alone. " + (
+        overlap(facts) or "task=sobol adds their interactions, and intervals."
     )
     return Section("Which inputs matter", caption, figures)
 

@@ -52,7 +52,10 @@ def along(facts: SweepFacts, name: str) -> Section:
         caption += (
             f" Rows with no solution lie between {min(unsolved):.4g} and {max(unsolved):.4g}."
         )
-    figures = [_curve(facts, name, result, by_result[result]) for result in solved]
+    moving = [result for result in solved if has_spread([facts.summary[result]])] or solved
+    if constant := [result for result in solved if result not in moving]:
+        caption += f" Not drawn, as they never change: {', '.join(constant)}."
+    figures = [_curve(facts, name, result, by_result[result]) for result in moving]
     return Section(f"Along {facts.label(name)}", caption, figures)
 
 

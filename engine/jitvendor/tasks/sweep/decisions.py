@@ -70,18 +70,19 @@ def on_candidates(facts: SweepFacts) -> Iterator[str]:
     for name in facts.candidates:
         result, statistic = judged_by(facts, name)
         best = best_candidates(facts, name)
-        on_average = len(facts.varied) > 1 and statistic == "mean"
+        others = [other for other in facts.varied if other != name] if statistic == "mean" else []
+        over = f", as a mean over {listing(others, 3)}" if others else ""
         if best and result == "total_cost":
-            cost = "mean cost" if on_average else "cost"
-            yield f"Of the candidates for {name}, {_named(best)} the least {cost}."
+            yield f"Of the candidates for {name}, {_named(best)} the least cost{over}."
         elif best:
-            lost = f"{number(best[0]['mean'], 4)}{' on average' if on_average else ''}"
             yield (
-                f"Of the candidates for {name}, {_named(best)} the least regret: {lost} of "
-                "worst-case profit given up against the best order of all."
+                f"Of the candidates for {name}, {_named(best)} the least regret{over}: it gives up "
+                f"{number(best[0]['mean'], 4)} of worst-case profit against the best order of all."
             )
         elif result not in facts.columns:
             yield f"To name the best candidate for {name}, keep total_cost and the checks."
+    if facts.candidates and len(facts.candidates) < len(facts.varied) and not facts.tabled:
+        yield "For the best plan across all these scenarios, use task=plan without the candidates."
     if facts.compares_plans and "retailer_profit" in facts.summary:
         yield COST_PLUS
 

@@ -55,6 +55,21 @@ def importance(facts: SweepFacts) -> dict[str, float]:
     return found
 
 
+def overlap(facts: SweepFacts) -> str:
+    """Why the shares may sum to more than 1, if they may."""
+    if facts.manifest["identity"].get("correlations"):
+        return (
+            "Correlated inputs each get credit for the other's effect, so their shares overlap. "
+            "task=shapley gives shares that sum to 1."
+        )
+    if facts.solved_rows < facts.rows:
+        return (
+            "The shares are over the solved rows only. Among those the inputs are not independent, "
+            "so their shares may overlap."
+        )
+    return ""
+
+
 def percent(share: float) -> str:
     """Never 0% or 100% for a share that is neither."""
     if 1e-12 < share < 0.005:

@@ -6,8 +6,8 @@ from typing import Any
 
 from jitvendor.config.columns import headline
 from jitvendor.quantities import Role, Status
-from jitvendor.report.facts import Facts
 from jitvendor.report.listing import MOST_SORTABLE_ROWS
+from jitvendor.report.naming import ProductNames
 from jitvendor.runner.schemas import Records, grouped
 from jitvendor.store.run import batches
 from jitvendor.tasks.sweep.summaries import MOST_MATERIALS
@@ -21,7 +21,7 @@ def solved(rows: Records) -> Records:
     return [row for row in rows if row["mean"] is not None]
 
 
-class SweepFacts(Facts):
+class SweepFacts(ProductNames):
     @property
     def is_single(self) -> bool:
         return self.rows == 1
@@ -43,16 +43,26 @@ class SweepFacts(Facts):
             return (described and described[0]["table_rows"]) or 0
         return self.rows if len(self.tabled) == len(self.varied) else 0  # format 1 does not say
 
+    def labels_of_last_resort(self) -> list[str]:
+        return self.tabled[:3]
+
     @cached_property
     def headline(self) -> list[str]:
         return headline(self.columns.values())
 
     @cached_property
     def main_results(self) -> list[str]:
-        """The headline results, or else the first few, and the deliveries that the model chose."""
+        """The headline results, or else the first few, and the deliveries but for candidates."""
         results = [name for name, column in self.columns.items() if column.role == "result"]
-        deliveries = list(self.chosen_deliveries.values())[:MOST_MATERIALS]
+        decided = self.catalogue.decisions_of_materials().values()
+        tabled = [name for name in decided if name in self.tabled]  # a cell may say optimal
+        deliveries = [*tabled, *self.chosen_deliveries.values()][:MOST_MATERIALS]
         return list(dict.fromkeys([*(self.headline or results[:4]), *deliveries]))
+
+    @cached_property
+    def computed_inputs(self) -> list[str]:
+        """Those that a formula gives."""
+        return [name for name in self.manifest["formulas"] if name in self.catalogue.inputs]
 
     @cached_property
     def cost_terms(self) -> list[str]:

@@ -4,13 +4,24 @@ from collections.abc import Iterator
 
 from jitvendor.errors import listing
 from jitvendor.quantities import STATUS_MEANINGS, Role, Status
-from jitvendor.report.wording import number, plural
+from jitvendor.report.wording import COSTS_PASS_ON, number, plural
 from jitvendor.runner.schemas import Records
-from jitvendor.tasks.sweep.drivers import drivers, percent
+from jitvendor.tasks.sweep.by_product import losing_products
+from jitvendor.tasks.sweep.drivers import drivers, overlap, percent
 from jitvendor.tasks.sweep.facts import SweepFacts, solved
 from jitvendor.tasks.sweep.summaries import MOST_INPUTS
 
 _MOST_OWN_RESULTS = 6
+_NEGLIGIBLE_SHARE = 0.01
+
+
+def on_the_order(facts: SweepFacts) -> Iterator[str]:
+    """Only for one scenario, where it is the answer that the reader came for."""
+    row = facts.only_row if facts.is_single and facts.solved_rows else {}
+    if order := row.get("order_quantity"):
+        price = row.get("wholesale_price")
+        at = "" if price is None else f", at a wholesale price of {number(price)}"
+        yield f"The retailer orders {number(order)}{at}."
 
 
 def on_cost(facts: SweepFacts) -> Iterator[str]:
@@ -32,6 +43,8 @@ def on_profit(facts: SweepFacts) -> Iterator[str]:
     yield _extent(facts, "retailer_profit", "The retailer's worst-case profit")
     if not facts.candidates:
         yield from _ranking(facts, "retailer_profit", "the profit")
+    if not facts.compares_plans and _profit_follows_the_price(facts):
+        yield COSTS_PASS_ON
     if profit["min"] >= 0:
         return
     if facts.is_single:
@@ -39,7 +52,19 @@ def on_profit(facts: SweepFacts) -> Iterator[str]:
         return
     losing = profit.get("below_zero")  # a run of format 1 has not counted them
     rows = f"{losing:,} of the {profit['count']:,}" if losing else "some of the"
-    yield f"The retailer makes a loss in {rows} solved rows{_where_losing(facts)}."
+    where = losing_products(facts) or _where_losing(facts)
+    yield f"The retailer makes a loss in {rows} solved rows{where}."
+
+
+def _profit_follows_the_price(facts: SweepFacts) -> bool:
+    """Whether the input that drives the profit moves the price and not the order, as costs do."""
+    if not (ranked := drivers(facts, "retailer_profit")):
+        return False
+    order, price = (
+        next((one.share or 0 for one in drivers(facts, name) if one.input == ranked[0].input), 0)
+        for name in ("order_quantity", "wholesale_price")
+    )
+    return order < _NEGLIGIBLE_SHARE <= price
 
 
 def on_own_results(facts: SweepFacts) -> Iterator[str]:
@@ -63,7 +88,7 @@ def _extent(facts: SweepFacts, name: str, subject: str) -> str:
     if row.get("p05") is None:
         return f"{sentence}."
     middle = f"{number(row['p05'], 4)} to {number(row['p95'], 4)}"
-    return f"{sentence}; the middle 90% of the solved rows, from {middle}."
+    return f"{sentence}, and from {middle} in the middle 90% of the solved rows."
 
 
 def _only_axis(facts: SweepFacts, result: str) -> tuple[str, Records]:
@@ -113,10 +138,8 @@ def _ranking(facts: SweepFacts, result: str, subject: str) -> Iterator[str]:
             f": alone, {first.input} explains {percent(first.share)} of its variance, "
             f"{' and '.join(shares)}"
         )
-    if facts.manifest["identity"].get("correlations"):
-        sentence += (
-            ". Correlated inputs get credit for each other's effect; task=shapley parts them"
-        )
+    if first.share is not None and (caveat := overlap(facts)) and result == facts.main_results[0]:
+        sentence += f". {caveat.removesuffix('.')}"
     if len(facts.along) == MOST_INPUTS < len(facts.varied):
         sentence += f". Only the first {MOST_INPUTS} inputs are ranked; task=sobol ranks them all"
     yield f"{sentence}."
@@ -145,7 +168,7 @@ def on_statuses(facts: SweepFacts) -> Iterator[str]:
 
 def _formulas_outside_their_domains(facts: SweepFacts) -> Iterator[str]:
     inputs, undefined = facts.catalogue.inputs, []
-    for name in filter(inputs.__contains__, facts.manifest["formulas"]):
+    for name in facts.computed_inputs:
         row, domain = facts.summary.get(name), inputs[name].about.domain
         if row and not (domain.contains(row["min"]) and domain.contains(row["max"])):
             extent = f"goes from {number(row['min'])} to {number(row['max'])}"

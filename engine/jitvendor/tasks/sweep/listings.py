@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from jitvendor.config.columns import derivative_names
 from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
-from jitvendor.report.wording import number, printable
+from jitvendor.report.wording import label, number
+from jitvendor.tasks.sweep.by_product import of_products
 from jitvendor.tasks.sweep.facts import SweepFacts
-from jitvendor.tasks.sweep.products import naming_columns, of_products
 
 MOST_ROWS_IN_FULL = 12
 
@@ -15,8 +15,8 @@ def of_the_rows(facts: SweepFacts) -> list[Listing]:
     if facts.is_single:
         return list(_one_scenario(facts))
     by_product = list(of_products(facts))
-    few = facts.rows <= MOST_ROWS_IN_FULL
-    return [_ranges(facts), *(_scenarios(facts) if few or not by_product else by_product)]
+    in_full = not by_product or facts.products < facts.rows <= MOST_ROWS_IN_FULL
+    return [_ranges(facts), *(_scenarios(facts) if in_full else by_product)]
 
 
 def _one_scenario(facts: SweepFacts) -> Iterator[Listing]:
@@ -54,10 +54,10 @@ def _scenarios(facts: SweepFacts) -> Iterator[Listing]:
     if facts.rows > MOST_ROWS_IN_FULL and not facts.tabled:
         return
     crossed = [name for name in facts.varied if name not in facts.tabled]
-    computed = [name for name in facts.manifest["formulas"] if name in facts.catalogue.inputs]
-    leading = [*naming_columns(facts), *crossed[:3], *computed[:2]]
+    leading = [*facts.labels, *crossed[:3], *facts.computed_inputs[:2]]
     names = list(dict.fromkeys([*leading, "status", *facts.main_results]))
-    rows = [[printable(row[name]) for name in names] for row in facts.first_rows]
+    shown = {name: label if name in facts.labels else number for name in names}
+    rows = [[shown[name](row[name]) for name in names] for row in facts.first_rows]
     title = "Scenarios" if len(rows) == facts.rows else f"The first {len(rows)} scenarios"
     words = tuple(at for at, name in enumerate(names) if facts.columns[name].type == "string")
     yield Listing(

@@ -38,6 +38,7 @@ class SweepTask(ComputingTask):
     def findings(self, facts: Facts) -> Iterable[str]:
         swept = SweepFacts(facts.run)
         yield from swept.what_varies()
+        yield from findings.on_the_order(swept)
         yield from findings.on_cost(swept)
         yield from findings.on_profit(swept)
         yield from findings.on_own_results(swept)

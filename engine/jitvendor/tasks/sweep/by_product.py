@@ -4,22 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jitvendor.errors import listing
 from jitvendor.quantities import Status
-from jitvendor.report.figures import MOST_BARS, Bars, Section, bar_chart, chart_text
+from jitvendor.report.figures import MOST_BARS, Bars, Section, bar_chart
 from jitvendor.report.listing import MOST_SORTABLE_ROWS, Listing
-from jitvendor.report.wording import printable
+from jitvendor.report.naming import NUMBER
+from jitvendor.report.wording import number
 from jitvendor.runner.schemas import Records
 from jitvendor.store.run import batches
 from jitvendor.tasks.sweep.facts import SweepFacts
 
 MOST_ROWS_READ = 2**22
 """The summaries are not by product, so a larger run's report does without this view."""
-
-
-def naming_columns(facts: SweepFacts) -> list[str]:
-    """What tells the products apart. The renamed results of a run that is fed back do not."""
-    own = [name for name in facts.carried if not name.startswith("table_")]
-    return own[:2] or facts.tabled[:3]
 
 
 def product_means(facts: SweepFacts) -> Records:
@@ -29,9 +25,9 @@ def product_means(facts: SweepFacts) -> Records:
     if not readable or not 1 < count <= MOST_SORTABLE_ROWS:
         return []
     if count == facts.rows:
-        return [{"product_row": at} | row for at, row in enumerate(facts.first_rows)]
-    each, names, results = facts.rows // count, naming_columns(facts), facts.main_results
-    found: Records = [{"product_row": at} for at in range(count)]
+        return [{NUMBER: at} | row for at, row in enumerate(facts.first_rows)]
+    each, names, results = facts.rows // count, facts.labels, facts.main_results
+    found: Records = [{NUMBER: at} for at in range(count)]
     sums, counts = np.zeros((2, len(results) + 1, count))
     wanted = list(dict.fromkeys(["scenario_id", "status", *names, *results]))
     for batch in batches(facts.run, 2**16, wanted):
@@ -53,30 +49,41 @@ def product_means(facts: SweepFacts) -> Records:
 
 
 def of_products(facts: SweepFacts) -> Iterator[Listing]:
-    """Where each product has many rows. With one, the table of scenarios is this table."""
-    if facts.rows > facts.products and (means := product_means(facts)):
-        names, each = naming_columns(facts), facts.rows // facts.products
-        header = list(dict.fromkeys(["product_row", *names, "solved", *facts.main_results]))
-        rows = [[printable(row[name]) for name in header] for row in means]
-        title = f"Each product's means, over the solved ones of its {each:,} rows"
-        words = tuple(1 + at for at, n in enumerate(names) if facts.columns[n].type == "string")
-        yield Listing(title, header, rows, words, sortable=True)
+    """All of them, with their means where each has many rows."""
+    if not (means := product_means(facts)):
+        return
+    each = facts.rows // facts.products
+    title, state = "Each product", "status"
+    if each > 1:
+        title, state = f"Each product's means, over the solved ones of its {each:,} rows", "solved"
+    computed = facts.computed_inputs[:2] if each == 1 else []
+    names = dict.fromkeys([state, *computed, *facts.main_results])
+    shown = [name for name in names if name not in facts.naming]
+    rows = [[*facts.names(row), *(number(row[name]) for name in shown)] for row in means]
+    header = [*facts.naming, *shown]
+    words = tuple(at for at, name in enumerate(header) if isinstance(means[0][name], str))
+    yield Listing(title, header, rows, words, sortable=True)
+
+
+def losing_products(facts: SweepFacts) -> str:
+    """For the sentence on losses, where each product is one row."""
+    means = product_means(facts) if facts.rows == facts.products else []
+    losing = [row for row in means if (row["retailer_profit"] or 0) < 0]
+    losing.sort(key=lambda row: row["retailer_profit"])
+    return f": {listing(map(facts.name, losing), 3)}" if losing else ""
 
 
 def product_charts(facts: SweepFacts) -> Section:
-    means, names = product_means(facts), naming_columns(facts)
-    figures = []
+    means, figures = product_means(facts), []
     for result in [name for name in facts.headline if name in facts.summary][:6]:
         rows = [row for row in means if row[result] is not None]
         # The lowest profits are the news, and the highest of anything else.
         rows.sort(key=lambda row: row[result], reverse=result != "retailer_profit")
-        labels = [
-            chart_text(" ".join(printable(row[n]) for n in ["product_row", *names])) for row in rows
-        ]
-        bars = Bars(result, [{"value": row[result]} for row in rows])
-        figures += [bar_chart(labels, [bars], facts.label(result))] if rows else []
+        if rows:
+            bars = Bars(result, [{"value": row[result]} for row in rows])
+            figures.append(bar_chart(list(map(facts.tick, rows)), [bars], facts.label(result)))
     caption = "Means over each product's solved rows. " if facts.rows > facts.products else ""
     if len(means) > MOST_BARS:
-        caption += f"The {MOST_BARS} highest of each result, and the {MOST_BARS} lowest profits. "
-        caption += "The table below has them all."
-    return Section("Scenario by scenario", caption, figures)
+        caption += f"The {MOST_BARS} lowest profits, and the {MOST_BARS} highest of each other "
+        caption += "result. The table below has them all."
+    return Section("Product by product", caption, figures)
