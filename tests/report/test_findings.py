@@ -70,10 +70,13 @@ def test_the_summary_names_the_case_and_every_distribution(cli):
 
 
 def test_each_products_means_over_its_samples(cli):
-    sampled = ("params.theta=uniform:0.5x:1.5x", "samples=8", "output.part_rows=7")
+    sampled = ("params.theta=uniform:0.5x:8x", "samples=8", "output.part_rows=7")
     out = cli("sweeps=products", *sampled, "output.dir=run").out
-    for sku, cost in pd.Series(rows_of("run").groupby("sku").total_cost.mean()).items():
-        assert re.search(rf"{sku} [a-zA-Z ]+ 8 {cost:,.6g} ", out)
+    rows = rows_of("run").query("status == 'ok'")
+    assert 0 < (rows.retailer_profit < 0).sum() < len(rows)
+    for sku, own in rows.groupby("sku"):
+        counts = f"{len(own)} {(own.retailer_profit < 0).sum()}"
+        assert re.search(rf"{sku} [a-zA-Z ]+ {counts} {own.total_cost.mean():,.6g} ", out)
 
 
 def test_one_scenario_opens_with_its_order(cli):
@@ -86,7 +89,7 @@ def test_a_table_names_its_losses_and_shows_deliveries_that_only_some_rows_give(
     out = cli("scenarios=products.parquet", "output.dir=run", "output.latex=true").out
     assert list(rows_of("run").m1_deliveries) == [7, 9]
     assert re.search(r"0 100234 ok (\S+ ){4}7 3 1 100235 ok (\S+ ){4}9 12 ", out)
-    assert "a loss in 1 of the 2 solved rows: product_row 1 (100235)." in out
+    assert "a loss in 1 of the 2 solved rows, for product_row 1 (100235)." in out
     assert "100235" in Path("run/report.tex").read_text("utf-8")
 
 

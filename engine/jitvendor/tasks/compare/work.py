@@ -31,8 +31,8 @@ TABLES = {
 }
 
 _SAMPLING = ("samples", "seed", "sampler", "correlations")
-_DERIVED = ("percent_change", "low", "high")
-"""Columns of small tables that are counted, but whose differences are no news of their own."""
+_INTERVAL = ("low", "high")
+"""These are counted, but how they differ is no news beside the estimate between them."""
 
 
 class Comparison(Work):
@@ -185,7 +185,8 @@ def _paired_tables(first: Run, run: Run) -> Iterator[tuple[str, Pairing]]:
             and field.name in theirs.column_names
             and field.name not in (*keys, *carried)
         ]
-        pairing = Pairing([*carried[:1], *keys], numbers, [n for n in numbers if n not in _DERIVED])
+        listed = ["result"] if "result" in numbers else [n for n in numbers if n not in _INTERVAL]
+        pairing = Pairing([*carried[:1], *keys], numbers, listed)
         matched = matched_rows(ours, theirs, keys)
         pairing.add(*matched)
         pairing.unmatched = len(ours) - len(matched[0]), len(theirs) - len(matched[1])

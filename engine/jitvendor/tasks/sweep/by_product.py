@@ -19,32 +19,45 @@ MOST_ROWS_READ = 2**22
 
 
 def product_means(facts: SweepFacts) -> Records:
-    """Each product's names, solved rows and mean main results; none if that cannot be had."""
-    count = facts.products
+    """Each product's names, its mean main results, and its counts of solved and losing rows.
+
+    There are none if that cannot be had.
+    """
     readable = facts.manifest["keeps_rows"] and facts.rows <= MOST_ROWS_READ
-    if not readable or not 1 < count <= MOST_SORTABLE_ROWS:
+    if not readable or not 1 < facts.products <= MOST_SORTABLE_ROWS:
         return []
-    if count == facts.rows:
-        return [{NUMBER: at} | row for at, row in enumerate(facts.first_rows)]
-    each, names, results = facts.rows // count, facts.labels, facts.main_results
+    if facts.products < facts.rows:
+        return _means_of_stored_rows(facts)
+    return [
+        {NUMBER: at} | row | {"losing": int((row.get("retailer_profit") or 0) < 0)}
+        for at, row in enumerate(facts.first_rows)
+    ]
+
+
+def _means_of_stored_rows(facts: SweepFacts) -> Records:
+    count, results = facts.products, facts.main_results
+    each = facts.rows // count
     found: Records = [{NUMBER: at} for at in range(count)]
-    sums, counts = np.zeros((2, len(results) + 1, count))
-    wanted = list(dict.fromkeys(["scenario_id", "status", *names, *results]))
+    sums, counts = np.zeros((2, len(results), count))
+    solved, losing = np.zeros((2, count), int)
+    wanted = list(dict.fromkeys(["scenario_id", "status", *facts.labels, *results]))
     for batch in batches(facts.run, 2**16, wanted):
-        ids = batch["scenario_id"].to_numpy()
-        for at in np.flatnonzero(ids % each == 0).tolist():
-            found[ids[at] // each] |= {name: batch[name][at].as_py() for name in names}
+        products, places = np.divmod(batch["scenario_id"].to_numpy(), each)
+        for at in np.flatnonzero(places == 0).tolist():
+            found[products[at]] |= {name: batch[name][at].as_py() for name in facts.labels}
         is_ok = batch["status"].to_numpy(zero_copy_only=False) == Status.ok.name
-        columns = [np.array(batch[name].to_numpy(zero_copy_only=False), float) for name in results]
-        for at, values in enumerate([is_ok * 1.0, *columns]):
-            valid = ~np.isnan(values)
-            sums[at] += np.bincount(ids[valid] // each, values[valid], count)
-            counts[at] += np.bincount(ids[valid] // each, minlength=count)
+        solved += np.bincount(products[is_ok], minlength=count)
+        for at, name in enumerate(results):
+            values = np.array(batch[name].to_numpy(zero_copy_only=False), float)
+            valid = is_ok & ~np.isnan(values)
+            sums[at] += np.bincount(products[valid], values[valid], count)
+            counts[at] += np.bincount(products[valid], minlength=count)
+            if name == "retailer_profit":
+                losing += np.bincount(products[values < 0], minlength=count)
     for at, row in enumerate(found):
-        means = [
-            total / n if n else None for total, n in zip(sums[1:, at], counts[1:, at], strict=True)
-        ]
-        row |= {"solved": int(sums[0, at]), **dict(zip(results, means, strict=True))}
+        row |= {"solved": int(solved[at]), "losing": int(losing[at])}
+        for name, total, rows in zip(results, sums[:, at], counts[:, at], strict=True):
+            row[name] = total / rows if rows else None
     return found
 
 
@@ -53,11 +66,11 @@ def of_products(facts: SweepFacts) -> Iterator[Listing]:
     if not (means := product_means(facts)):
         return
     each = facts.rows // facts.products
-    title, state = "Each product", "status"
+    title, leading = "Each product", ["status", *facts.computed_inputs[:2]]
     if each > 1:
-        title, state = f"Each product's means, over the solved ones of its {each:,} rows", "solved"
-    computed = facts.computed_inputs[:2] if each == 1 else []
-    names = dict.fromkeys([state, *computed, *facts.main_results])
+        title = f"Each product's {each:,} rows, and the means of the solved ones"
+        leading = ["solved", "losing"] if "retailer_profit" in facts.columns else ["solved"]
+    names = dict.fromkeys([*leading, *facts.main_results])
     shown = [name for name in names if name not in facts.naming]
     rows = [[*facts.names(row), *(number(row[name]) for name in shown)] for row in means]
     header = [*facts.naming, *shown]
@@ -66,11 +79,10 @@ def of_products(facts: SweepFacts) -> Iterator[Listing]:
 
 
 def losing_products(facts: SweepFacts) -> str:
-    """For the sentence on losses, where each product is one row."""
-    means = product_means(facts) if facts.rows == facts.products else []
-    losing = [row for row in means if (row["retailer_profit"] or 0) < 0]
-    losing.sort(key=lambda row: row["retailer_profit"])
-    return f": {listing(map(facts.name, losing), 3)}" if losing else ""
+    """For the sentence on losses. Those with the most losing rows come first."""
+    losing = [row for row in product_means(facts) if row["losing"]]
+    losing.sort(key=lambda row: (-row["losing"], row["retailer_profit"]))
+    return f", for {listing(map(facts.name, losing), 3)}" if losing else ""
 
 
 def product_charts(facts: SweepFacts) -> Section:

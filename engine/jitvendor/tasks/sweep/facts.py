@@ -52,12 +52,13 @@ class SweepFacts(ProductNames):
 
     @cached_property
     def main_results(self) -> list[str]:
-        """The headline results, or else the first few, and the deliveries but for candidates."""
+        """The headline results, or else the first few, and the deliveries, unless swept."""
         results = [name for name, column in self.columns.items() if column.role == "result"]
         decided = self.catalogue.decisions_of_materials().values()
         tabled = [name for name in decided if name in self.tabled]  # a cell may say optimal
         deliveries = [*tabled, *self.chosen_deliveries.values()][:MOST_MATERIALS]
-        return list(dict.fromkeys([*(self.headline or results[:4]), *deliveries]))
+        others = [] if set(self.headline) & set(results) else results[:4]
+        return list(dict.fromkeys([*others, *self.headline, *deliveries]))
 
     @cached_property
     def computed_inputs(self) -> list[str]:
