@@ -79,10 +79,8 @@ class _OnDevice:
         quick = kernel.function
         if hasattr(quick, "with_series") and kernel.rows * self.inner_rows > LEAST_CHUNK_ROWS:
             quick = quick.with_series()
-        self.first, self.mends = (
-            _compiled(request._replace(function=quick)),
-            quick != kernel.function,
-        )
+        self.first = _compiled(request._replace(function=quick))
+        self.mends = quick != kernel.function
         self.blocks = -(-kernel.rows // self.first.block)
         fixed = np.array([*kernel.fixed.values(), 0], np.float64)
         self.fixed, self.levels, self.every_block = jax.device_put(

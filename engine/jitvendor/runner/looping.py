@@ -110,18 +110,20 @@ def compile_loop(request: Request) -> Compiled:
             one_row = lambda others: function(scalars | others)  # noqa: E731
         # LLVM would make a plain copy one number at a time. A product it makes with vectors.
         one = (count >= 0).astype(float)
+        wanted = buffers["status"] == BEYOND_SERIES if request.mending else None
 
         def turn(index: Any, buffers: Buffers) -> Buffers:
             first = block * _read(blocks, (index,), (1,))[0]
             outer = {x: one * _read(varying[x], (first,), (block,)) for x in varying}
             outputs = _nested(one_row, (block, *sizes))(outer, *inner)
             outputs |= {name: one * outputs[name] for name in reals}
-            return _stored(outputs, buffers, first, reals, request.mending)
+            return _stored(outputs, buffers, first, reals, wanted)
 
         return lax.fori_loop(0, count, turn, buffers)
 
     is_one_call = program and is_narrow and program.size <= _MOST_STEPS_OF_ONE_CALL
     whole = _as_one_call(one_chunk) if is_one_call else lambda *args: (one_chunk(*args), None)
+    # The spare number among the fixed inputs keeps that array from being empty, and so ignored.
     lowered = jax.jit(whole, donate_argnums=5).lower(
         _shaped(len(request.fixed) + 1),
         dict.fromkeys(request.varying, _shaped(rows)),
@@ -178,18 +180,21 @@ def _nested(one_row: Callable[[Named], Named], sizes: tuple[int, ...]) -> Callab
 
 
 def _stored(
-    outputs: Named, buffers: Buffers, first: Any, reals: tuple[str, ...], mending: bool
+    outputs: Named, buffers: Buffers, first: Any, reals: tuple[str, ...], wanted: Any
 ) -> Buffers:
-    """The buffers with one block's outputs written from outer row `first` on."""
+    """The buffers with one block's outputs written from outer row `first` on.
+
+    `wanted` marks the only rows to write, or is None for all.
+    """
     stored, lines = dict(buffers), {name: line for line, name in enumerate(reals)}
     for name, values in outputs.items():
         corner = (first, *[0] * (values.ndim - 1))
         key, at, new = name, corner, values
         if name in lines:
             key, at, new = REALS, (lines[name], *corner), values[None]
-        if mending:
-            status = _read(buffers["status"], corner, values.shape).reshape(new.shape)
-            new = jnp.where(status == BEYOND_SERIES, new, _read(stored[key], at, new.shape))
+        if wanted is not None:
+            is_wanted = _read(wanted, corner, values.shape).reshape(new.shape)
+            new = jnp.where(is_wanted, new, _read(stored[key], at, new.shape))
         stored[key] = lax.dynamic_update_slice(stored[key], new, at, allow_negative_indices=False)
     return stored
 

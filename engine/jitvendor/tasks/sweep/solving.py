@@ -21,7 +21,7 @@ from jitvendor.runner.program import Sharing
 Arrays = dict[str, np.ndarray]
 
 MOST_SMALL_CELLS = 2**23
-"""Up to this many rows times inputs, a kernel of its own would save less than it takes to load."""
+"""Up to this many rows times inputs, a kernel of its own would save less than it takes to compile."""
 
 MOST_SMALL_INPUTS = 128
 """A kernel in which more inputs than this vary is slow to compile."""
@@ -78,7 +78,7 @@ class Solver:
         inputs, kernel = self._settled(inputs), self._flat
         if self._general and (self._is_small or self.kernel.levels):
             kernel = self._general
-            inputs = {x: np.full(count, value) for x, value in self._constants.items()} | inputs
+            inputs = {x: np.broadcast_to(c, count) for x, c in self._constants.items()} | inputs
         if count <= kernel.rows:
             return kernel(inputs, count)
         outputs: Arrays = {}
