@@ -228,3 +228,11 @@ def test_notes_on_what_has_no_effect(cli):
     assert "extra.inputs.x has no effect" in cli("+extra.inputs.x=1", "output.report=false").out
     with pytest.warns(UserWarning, match="every multiple of it is 0"):
         jitvendor.sweep(EXAMPLE2.replace(l5=0), {"l5": "2x"}, columns="run_time", checks=False)
+
+
+def test_a_quotient_meets_its_threshold_exactly():
+    chain = {f"r{at + 1}": f"r{at} * r{at} / r{at}" for at in range(12)}
+    results = {"full": "a / 49 >= 1", "r0": "a", **chain}
+    rows = jitvendor.sweep(lambda a: a, {"a": [48, 49, 50]}, extra_results=results)
+    assert list(rows.full) == [0, 1, 1]
+    assert list(rows.r12) == [48, 49, 50]

@@ -142,3 +142,14 @@ def test_the_command_of_a_run_from_python_repeats_it(cli, case, table):
     run = jitvendor.sweep_to_folder("first", case, scenarios="t.csv", report=False, **BRIEF)
     cli(*shlex.split(run.manifest["command"])[1:], "output.dir=again")
     pd.testing.assert_frame_equal(rows_of("again"), run.results())
+
+
+def test_a_list_may_be_text():
+    assert list(jitvendor.sweep(inputs={"theta": "[1x, 2x]"}, **BRIEF).theta) == [0.01, 0.02]
+
+
+def test_a_derivative_says_when_it_leaves_a_tie_alone():
+    with pytest.warns(UserWarning, match="write formula:l2 for l3"):
+        apart = jitvendor.jacobian(inputs={"l3": "${params.l2}"}, of="total_cost", wrt=["l2", "l3"])
+    together = jitvendor.jacobian(inputs={"l3": "formula:l2"}, of="total_cost", wrt="l2")
+    assert together.l2.item() == pytest.approx(apart.l2.item() + apart.l3.item(), 1e-12)

@@ -33,6 +33,11 @@ def _with_finite_slopes(operation: Callable[..., Real]) -> Callable[..., Real]:
     return guarded
 
 
+def _quotient(above: Real, below: Real) -> Real:
+    """XLA must not know the divisor. It would multiply by 1/49, and 49 / 49 >= 1 would be false."""
+    return above / jnp.where(jnp.isnan(above), above, below)
+
+
 def _comparison(holds: Callable[[Real, Real], Real]) -> Callable[[Real, Real], Real]:
     """1 or 0, and NaN if either side is: an undefined number is not silently false."""
     return lambda a, b: jnp.where(jnp.isnan(a) | jnp.isnan(b), jnp.nan, holds(a, b) * 1.0)
@@ -46,7 +51,7 @@ _OPERATIONS: dict[str, Callable[..., Real]] = {
     "+": operator.add,
     "-": lambda first, *second: first - second[0] if second else -first,
     "*": _with_finite_slopes(lambda a, b: a * b),
-    "/": _with_finite_slopes(lambda a, b: a / b),
+    "/": _with_finite_slopes(_quotient),
     "**": _with_finite_slopes(lambda a, b: jnp.where(jnp.isnan(a + b * 0), jnp.nan, a**b)),
     "exp": _with_finite_slopes(lambda x: jnp.exp(x)),
     "log": _with_finite_slopes(lambda x: jnp.log(x)),

@@ -43,7 +43,7 @@ def read_inputs(config: Section, origin: Origin, known: Catalogue) -> Given:
 class _Reader:
     def __init__(self, config: Section, origin: Origin, catalogue: Catalogue) -> None:
         self.config, self.origin, self.declared = config, origin, catalogue.inputs
-        self.written = written_inputs(config, catalogue)
+        self.written = {x: _listed(raw) for x, raw in written_inputs(config, catalogue).items()}
         self.name_of = {entry.key: name for name, entry in catalogue.inputs.items()}
         self.given = Given(catalogue)
         self.added: list[Added] = []
@@ -180,6 +180,13 @@ def copy_of_varying(key: str, source: str) -> InputError:
         f"{key} has ${{{source}}} inside it, but that input varies. To make one follow the other, "
         f"write {key}=${{{source}}} alone, or a formula such as formula:2*${{{source}}}."
     )
+
+
+def _listed(raw: Any) -> Any:
+    """In Python, or in quotes, `[0.9x,1x]` arrives as text."""
+    if isinstance(raw, str) and raw.startswith("[") and raw.endswith("]"):
+        return [item.strip() for item in raw[1:-1].split(",")]
+    return raw
 
 
 def _is_formula(raw: Any) -> bool:

@@ -133,9 +133,24 @@ class Job:
         binding.refuse_conflicts(self.given, found, tabled, insisted)
         fills = self.table.blank == "case"
         notes = binding.notes_on(self.given, found, tabled, self.typed, fills)
+        notes += self._notes_on_loose_ties(found.formulas)
         return replace(
             self, inputs=found.inputs, formulas=found.formulas, notes=(*self.origin.notes, *notes)
         )
+
+    def _notes_on_loose_ties(self, formulas: Formulas) -> list[str]:
+        of, wrt = self.derivatives
+        loose = [
+            (name, source)
+            for name, source in self.given.ties.items()
+            if name in self.fixed and name not in formulas.by_name and (not wrt or source in wrt)
+        ]
+        return [
+            f"{name} is a copy of the fixed {source}, so the derivative in {source} leaves it "
+            f"alone. To move such inputs together, write formula:{source} for {name}."
+            for name, source in loose[:1]
+            if of
+        ]
 
     def _yields(self, name: str) -> bool:
         """Whether a typed value has a purpose even if a table's column replaces it.
