@@ -21,7 +21,7 @@ from jitvendor.runner.program import Sharing
 Arrays = dict[str, np.ndarray]
 
 MOST_SMALL_CELLS = 2**23
-"""Up to this many rows times inputs, a kernel of its own would save less than it takes to compile."""
+"""Up to this many rows times inputs, a kernel of its own would not repay its compiling."""
 
 MOST_SMALL_INPUTS = 128
 """A kernel in which more inputs than this vary is slow to compile."""
