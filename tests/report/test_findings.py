@@ -110,3 +110,13 @@ def test_a_lognormal_is_explained_once(cli):
     out = cli("sweeps=correlated", "samples=128", "output.report=false").out
     assert out.count("the input itself, not of its logarithm") == 1
     assert "0.7 between demand_mean and demand_sd" in out
+
+
+def test_a_bin_is_not_taken_for_one_value(cli):
+    out = cli("params.theta=lin:0:0.6:6001", "output.report=false").out
+    assert "solved rows, where theta is about 0.29" in out
+    cli("params.theta=uniform:0:0.6", "samples=256", "output.dir=run")
+    page = Path("run/report.html").read_text("utf-8")
+    low, high = map(float, re.search(r"no solution lie between (\S+) and (\S+)\.<", page).groups())
+    unsolved = rows_of("run").query("status != 'ok'").theta
+    assert low <= unsolved.min() and unsolved.max() <= high

@@ -48,13 +48,16 @@ def along(facts: SweepFacts, name: str) -> Section:
         caption += f" The values are grouped into {len(rows)} bins."
     if name in facts.tabled:
         caption += " The table's other columns move too, so this is not the effect of one input."
-    if unsolved := [row["value"] for row in rows if row["ok_rows"] < row["rows"]]:
-        caption += (
-            f" Rows with no solution lie between {min(unsolved):.4g} and {max(unsolved):.4g}."
-        )
+    unsolved = [row for row in rows if row["ok_rows"] < row["rows"]]
+    if len(unsolved) == len(rows):
+        caption += " There are rows with no solution all along it."
+    elif unsolved:
+        low, high = unsolved[0]["low"], unsolved[-1]["high"]
+        where = f"at {low:.4g}" if low == high else f"between {low:.4g} and {high:.4g}"
+        caption += f" Rows with no solution lie {where}."
     moving = [result for result in solved if has_spread([facts.summary[result]])] or solved
     if constant := [result for result in solved if result not in moving]:
-        caption += f" Not drawn, as they never change: {', '.join(constant)}."
+        caption += f" Constant, and so not drawn: {', '.join(constant)}."
     figures = [_curve(facts, name, result, by_result[result]) for result in moving]
     return Section(f"Along {facts.label(name)}", caption, figures)
 

@@ -122,7 +122,9 @@ def _where_losing(facts: SweepFacts) -> str:
     losing = [at for at, row in enumerate(rows) if row["min"] < 0]
     if not losing or losing[-1] - losing[0] >= len(losing):
         return ""
-    return f", where {name} is {_values(rows[losing[0]], rows[losing[-1]])}"
+    first, last = rows[losing[0]], rows[losing[-1]]
+    about = "about " if first["low"] < first["high"] else ""  # neighbouring values share a bin
+    return f", where {name} is {about}{_values(first, last)}"
 
 
 def _ranking(facts: SweepFacts, result: str, subject: str) -> Iterator[str]:
