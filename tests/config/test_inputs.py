@@ -153,3 +153,12 @@ def test_a_derivative_says_when_it_leaves_a_tie_alone():
         apart = jitvendor.jacobian(inputs={"l3": "${params.l2}"}, of="total_cost", wrt=["l2", "l3"])
     together = jitvendor.jacobian(inputs={"l3": "formula:l2"}, of="total_cost", wrt="l2")
     assert together.l2.item() == pytest.approx(apart.l2.item() + apart.l3.item(), 1e-12)
+
+
+@pytest.mark.parametrize("is_recipe", [True, False])
+def test_a_config_with_references_has_bases_too(cli, is_recipe):
+    lines = ["extra.inputs.a: [1, 2]", "extra.inputs.b: ${.a}", "extra.costs.c: ${extra.inputs.b}"]
+    write("mine/sweeps/r.yaml", "\n".join(lines))
+    write("mine/main.yaml", "\n".join(["defaults: [config, _self_]", *lines]))
+    cli("-cd", "mine", "sweeps=r" if is_recipe else "--config-name=main", "params.theta=2x", *QUICK)
+    assert rows_of("run")[["theta", "b"]].to_numpy().tolist() == [[0.02, 1], [0.02, 2]]

@@ -62,7 +62,7 @@ class Invocation:
             origin = Origin(
                 typed=keys_set(lines, self.sources.is_group),
                 case=case_name(layers) or hydra.runtime.choices.get("case") or "none",
-                case_values=partial(case_values, self.sources, every_line),
+                case_values=partial(case_values, self.sources, every_line, list(final)),
                 notes=(*notes_on(layers, values), *notes),
                 inherited=inherited_values(layers),
             )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from hydra._internal.defaults_list import create_defaults_list
 from omegaconf import OmegaConf
 
+from jitvendor.config.overrides import NUMBER
 from jitvendor.config.references import INPUT_SECTIONS, plain
 from jitvendor.config.section import leaves
 from jitvendor.config.sources import Sources, UsersConfig
@@ -68,24 +69,32 @@ def case_name(layers: Sequence[Layer]) -> str | None:
     return " + ".join(re.sub(r"\.ya?ml$", "", name) for name in names) or None
 
 
-def case_values(sources: Sources, overrides: Sequence[str]) -> dict[str, Any]:
+def case_values(
+    sources: Sources, overrides: Sequence[str], keys: Collection[str]
+) -> dict[str, Any]:
     """The inputs before the recipe and the command line have their say.
 
-    An input of the recipe's own, which no case gives, has the recipe's number.
+    An input of the recipe's own, which no case gives, has the recipe's number. Others among the
+    job's `keys` are null, so that a reference to one of them does no harm.
     """
     layers = layers_of(sources, overrides)
-    declared = [
-        _without_varied_inputs({"extra": layer.values.get("extra") or {}})
-        for layer in layers
-        if layer.is_recipe
-    ]
+    numbers = {k: v for k, v in _set_by_recipes(layers).items() if NUMBER.fullmatch(str(v))}
+    declared = {
+        key.removeprefix("extra.inputs."): numbers.get(key)
+        for key in keys
+        if key.startswith("extra.inputs.")
+    }
     kept = [
         layer.values if layer.comes_from("case") else _without_varied_inputs(layer.values)
         for layer in layers
         if not layer.is_recipe
     ]
-    config: Any = OmegaConf.merge({}, *declared, *kept)
+    config: Any = OmegaConf.merge({"extra": {"inputs": declared}}, *kept)
     return plain(config, ("params", "materials", "extra"))
+
+
+def _set_by_recipes(layers: Sequence[Layer]) -> dict[str, Any]:
+    return {k: v for layer in layers if layer.is_recipe for k, v in leaves(layer.values).items()}
 
 
 def inherited_values(layers: Sequence[Layer]) -> dict[str, Any]:
@@ -127,8 +136,7 @@ def notes_on(layers: Sequence[Layer], config: Mapping[str, Any]) -> list[str]:
 
 def _replaced_formulas(layers: Sequence[Layer], final: Mapping[str, Any]) -> Iterator[str]:
     """Whoever sets an input that a recipe adds a tax to may well mean the value before tax."""
-    recipe = {k: v for layer in layers if layer.is_recipe for k, v in leaves(layer.values).items()}
-    for key, text in recipe.items():
+    for key, text in _set_by_recipes(layers).items():
         is_replaced = FORMULA_PREFIX not in str(final.get(key, text))
         if is_replaced and re.match(rf"(?s)\s*{FORMULA_PREFIX}.*\bbase\b", str(text)):
             name = "_".join(key.removeprefix("extra.").split(".")[1:])
