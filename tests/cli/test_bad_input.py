@@ -129,3 +129,14 @@ def test_material_names_and_numbers(cli, write, names, expected):
     materials = {name: EXAMPLE2.materials["m1"]._asdict() for name in names}
     write("sweeps/mine", yaml.safe_dump({"materials": materials}))
     assert expected in cli("-cd", "my", "sweeps=mine", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("argument", "expected"),
+    [
+        ("analysis.inputs=[params.theta]", "Did you mean theta?"),
+        ("correlations=[[theta,l1,0.5]]", "task=oat does not read it"),
+    ],
+)
+def test_a_mend_is_one_that_the_task_accepts(cli, argument, expected):
+    assert expected in cli("task=oat", argument, status=2).err

@@ -50,14 +50,14 @@ def _inputs(declared: dict[str, About]) -> list[str]:
 
 
 def help_text() -> str:
-    studies = [
+    recipes = [
         f"  {file.stem:<15}{file.read_text(encoding='utf-8').splitlines()[1].removeprefix('# ')}"
         for file in sorted((SHIPPED / "sweeps").glob("*.yaml"))
     ]
     results = ", ".join([*RESULTS, *(f"MATERIAL_{name}" for name in MATERIAL_RESULTS)])
     sections = [
         [_USAGE.format(tasks="|".join(TASKS))],
-        ["Recipes: sweeps=NAME", *studies],
+        ["Recipes: sweeps=NAME", *recipes],
         ["Inputs: params.NAME (all at least 0)", *_inputs(PARAMS)],
         ["Inputs of each material: materials.MATERIAL.NAME", *_inputs(MATERIAL_INPUTS)],
         ["Results", *textwrap.wrap(results, 98, initial_indent="  ", subsequent_indent="  ")],

@@ -72,7 +72,8 @@ class Section:
             return tuple(every)
         for item in picked:
             if item not in choices:
-                raise InputError(f"{self.key(name)} cannot take {item}. {suggest(item, choices)}")
+                column = "_".join(item.split(".")[1:]) or item  # in case it is a config key
+                raise InputError(f"{self.key(name)} cannot take {item}. {suggest(column, choices)}")
         return tuple(dict.fromkeys(picked))
 
 

@@ -36,6 +36,7 @@ def notes_on_unread_keys(task: "Task", job: Job) -> list[str]:
 
 
 def _note(keys: list[str], reason: str) -> str:
+    keys = [key for key in keys if not _section_of(key, set(keys) - {key})]
     if len(keys) == 1:
         return f"{keys[0]} has no effect: {reason}."
     return f"{listing(keys)} have no effect: {reason.replace(' it; it is ', ' them; they are ')}."
@@ -56,7 +57,12 @@ def _readers(key: str, job: Job) -> str:
     tasks = {name: task for name in TASKS if _reads(task := task_named(name), key)}
     for own in (own for task in tasks.values() for own in task.keys):
         if _section_of(key, [own.name]):
-            own.value(job)
+            try:
+                own.value(job)
+            except InputError as error:
+                raise InputError(
+                    f"{error} Or drop it, as task={job.task} does not read it."
+                ) from None
             break
     return "task=" + "|".join(tasks)
 
