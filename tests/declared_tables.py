@@ -23,7 +23,7 @@ def outputs(shared, each):
     return table(["column", "symbol", "meaning"], rows)
 
 
-def studies():
+def recipes():
     files = sorted((ROOT / "sweeps").glob("*.yaml"))
     rows = [[f"`{file.stem}`", file.read_text("utf-8").splitlines()[1][2:]] for file in files]
     return table(["`sweeps=`", "what it shows"], rows)
@@ -37,7 +37,7 @@ TABLES = {
     "statuses": table(
         ["status", "meaning"], [[f"`{s.name}`", m] for s, m in q.STATUS_MEANINGS.items()]
     ),
-    "studies": studies(),
+    "recipes": recipes(),
 }
 
 
