@@ -77,3 +77,13 @@ def test_it_stops_past_ten_thousand_switches():
 def test_a_material_is_first_bought_where_its_usage_leaves_zero():
     first = jitvendor.switches("example2", {"m2_usage": [0, 3]}).iloc[0]
     assert (first["at"], first.deliveries_before, first.deliveries_after) == (0, 0, 1)
+
+
+@pytest.mark.parametrize("shift", [0.05, 0.1, 0.3])
+def test_an_input_of_your_own_may_be_negative(shift):
+    plain = jitvendor.switches("example2", {"theta": [0, 0.1]})
+    found = jitvendor.switches(
+        "example2", {"theta": f"formula:k + {shift}"}, extra_inputs={"k": [-shift, 0.1 - shift]}
+    )
+    np.testing.assert_allclose(found["at"] + shift, plain["at"], 1e-9)
+    assert found.drop(columns=["input", "at"]).equals(plain.drop(columns=["input", "at"]))

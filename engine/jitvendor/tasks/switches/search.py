@@ -63,6 +63,15 @@ class Switch(NamedTuple):
 
 
 def find_switches(probe: Prober, low: float, high: float, key: str) -> list[Switch]:
+    """The search works by ratios, so the part of a range that is below 0 is mirrored."""
+    above = _search(probe, max(low, 0.0), high, key) if high > 0 else []
+    if low >= 0:
+        return above
+    mirrored = _search(lambda x: probe(-x), max(0.0, -high), -low, f"-{key}")
+    return [Switch(0.0 - at, after, before) for at, before, after in reversed(mirrored)] + above
+
+
+def _search(probe: Prober, low: float, high: float, key: str) -> list[Switch]:
     """Scan evenly and by ratio, look closely wherever a lead nearly vanishes, then bisect."""
     scans = (
         np.linspace(low, high, SCAN_CELLS + 1),
