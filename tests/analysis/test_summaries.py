@@ -7,6 +7,7 @@ from pathlib import Path
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pytest
 
 import jitvendor
@@ -100,6 +101,14 @@ def test_risk_in_a_sampled_sweep(cli):
         counts, _ = np.histogram(values, [*bins.low, bins.high.iloc[-1]])
         assert 40 <= len(bins) <= 50 and list(bins.rows) == list(counts)
         assert counts.sum() == len(values) and counts[0] and counts[-1]
+
+
+def test_an_order_that_a_table_leaves_partly_optimal_has_quantiles():
+    table = pd.DataFrame({"order_quantity": ["optimal", 700, 1e9]})
+    run, rows = swept(inputs={"l2": "uniform:0.4:0.8"}, scenarios=table, samples=64)
+    row = run.table("summary").set_index("name").loc["order_quantity"]
+    assert row.sd == pytest.approx(rows.order_quantity.std(ddof=0))
+    assert row.p99 == pytest.approx(1e9, 1e-3)
 
 
 def test_candidate_orders_have_their_regret_along_the_axis():

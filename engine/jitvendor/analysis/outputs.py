@@ -100,8 +100,9 @@ class Outputs:
         self, slope: Real, y: str, xs: str | Sequence[str], inputs: Named, named: Named
     ) -> Real:
         """The slope of y in each of xs, or NaN where the model has none along the way."""
-        given, _ = with_computed_inputs(self.formulas, inputs, self._decisions)
-        params = scenario_of(given, ()).params
+        # `named` has the order that was placed, also where none is given.
+        source = named if "order_quantity" in self.formulas.computed_inputs else inputs
+        params = scenario_of(named | {"order_quantity": source.get("order_quantity")}, ()).params
         for result in sorted({y} | self.formulas.behind(y) & self._built_in.results.keys()):
             slope = defined(slope, result, xs, named[y], params)
             for computed in self.formulas.computed_inputs:

@@ -59,7 +59,10 @@ class Summaries:
 
         results = [c for c in columns if c.role == "result"]
         certain = [c.name for c in results if c.name not in self.nullable]
-        self.main = headline(results)[:MOST_MAIN_RESULTS] or certain[:3]
+        # A table's order may be optimal in some rows, and then varies with the samples too.
+        partly_chosen = [x for x in solver.decisions if x == "order_quantity" and design.drawn]
+        self.nullable.update(partly_chosen)
+        self.main = (headline(results)[:MOST_MAIN_RESULTS] or certain[:3]) + partly_chosen
         touched = {column.material for column in columns if column.name in design.varying}
         whole = sorted(
             (c for c in results if c.type == "int64"), key=lambda c: c.material not in touched
