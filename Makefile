@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/jitvendor sweeps=overview
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 from typing import NamedTuple
 
@@ -7,6 +8,10 @@ import pytest
 from jitvendor.cli import main
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+# Hydra and JAX make millions of short-lived objects, and at Python's own threshold the search for
+# cycles among them takes much of the suite's time.
+gc.set_threshold(200_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

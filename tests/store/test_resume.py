@@ -162,8 +162,11 @@ def test_a_sobol_study_resumes(cli, monkeypatch):
     cli(*STUDY, "output.dir=run", status=1)
     interrupted.clear()
     assert not is_complete("run") and {0, 1} <= set(computed)
+    receipts = Path("run/.jitvendor/receipts")
+    kept = {path: path.stat().st_mtime_ns for path in receipts.iterdir()}
     cli(*STUDY, "output.dir=run")
-    assert len(computed) == 4 + 2  # two finished parts are checked
+    assert kept.items() < {path: path.stat().st_mtime_ns for path in receipts.iterdir()}.items()
+    assert len(kept) >= 2 and computed.count(2) == 1
     assert (
         Path("run/indices.parquet").read_bytes() == Path("undisturbed/indices.parquet").read_bytes()
     )

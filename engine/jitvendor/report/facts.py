@@ -19,6 +19,8 @@ class Facts:
         self.run, self.manifest = run, run.manifest
         self.rows, self.varied = run.manifest["rows"], run.manifest["varied"]
         self.tabled = [name for name, how in self.varied.items() if how == FROM_TABLE]
+        # A table may set no input, if it has only decisions and those are solved again.
+        self.has_table = bool(run.manifest["identity"].get("scenarios"))
         self.formulation = formulation_of(run.manifest)
         self.status_counts = run.manifest["status_counts"] or {}
         self._tables: dict[str, Records] = {}

@@ -23,7 +23,7 @@ class ProductNames(Facts):
     @cached_property
     def naming(self) -> list[str]:
         """The columns that a table of products starts with."""
-        return list(dict.fromkeys([NUMBER, *self.labels])) if self.tabled else []
+        return list(dict.fromkeys([NUMBER, *self.labels])) if self.has_table else []
 
     def names(self, row: dict[str, Any]) -> list[str]:
         return [label(row[name]) for name in self.naming]

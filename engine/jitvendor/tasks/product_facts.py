@@ -43,7 +43,7 @@ class ProductFacts(ProductNames):
         return np.where(flags, numbers, np.nan)
 
     def product_rows(self, name: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        if not self.tabled:
+        if not self.has_table:
             return np.zeros(len(self.stored(name)), int)[rows]
         return self.numbers(name, PRODUCT_ROW.name)[rows].astype(int)
 

@@ -39,7 +39,7 @@ class SweepFacts(ProductNames):
     def products(self) -> int:
         """The rows of the scenario table; 0 if there is none."""
         described = self.table("run")
-        if not self.tabled or described:
+        if not self.has_table or described:
             return (described and described[0]["table_rows"]) or 0
         return self.rows if len(self.tabled) == len(self.varied) else 0  # format 1 does not say
 

@@ -51,7 +51,7 @@ def _ranges(facts: SweepFacts) -> Listing:
 
 def _scenarios(facts: SweepFacts) -> Iterator[Listing]:
     """A short run in full, and a user's table as far as it fits."""
-    if facts.rows > MOST_ROWS_IN_FULL and not facts.tabled:
+    if facts.rows > MOST_ROWS_IN_FULL and not facts.has_table:
         return
     crossed = [name for name in facts.varied if name not in facts.tabled]
     leading = [*facts.labels, *crossed[:3], *facts.computed_inputs[:2]]
@@ -61,7 +61,7 @@ def _scenarios(facts: SweepFacts) -> Iterator[Listing]:
     title = "Scenarios" if len(rows) == facts.rows else f"The first {len(rows)} scenarios"
     words = tuple(at for at, name in enumerate(names) if facts.columns[name].type == "string")
     yield Listing(
-        title, names, rows, words, sortable=bool(facts.tabled) and facts.rows <= MOST_SORTABLE_ROWS
+        title, names, rows, words, sortable=facts.has_table and facts.rows <= MOST_SORTABLE_ROWS
     )
 
 
