@@ -91,8 +91,8 @@ def compile_loop(request: Request) -> Compiled:
     inputs = dict.fromkeys((*request.fixed, *request.level_of), _shaped())
     dtypes = {name: np.dtype(out.dtype) for name, out in function.eval_shape(inputs).items()}
 
-    program = Program.of(function, inputs) if request.is_tuned else None
-    is_narrow = bool(program) and len(dtypes) <= _MOST_OUTPUTS_OF_ONE_CALL
+    is_narrow = request.is_tuned and len(dtypes) <= _MOST_OUTPUTS_OF_ONE_CALL
+    program = Program.of(function, inputs) if is_narrow else None
     reals = tuple(name for name, dtype in dtypes.items() if is_narrow and dtype == np.float64)
     block = _block_rows(request, is_narrow, len(inputs) + len(dtypes))
     rows, sizes = -(-request.rows // block) * block, request.sizes
@@ -121,7 +121,7 @@ def compile_loop(request: Request) -> Compiled:
 
         return lax.fori_loop(0, count, turn, buffers)
 
-    is_one_call = program and is_narrow and program.size <= _MOST_STEPS_OF_ONE_CALL
+    is_one_call = program and program.size <= _MOST_STEPS_OF_ONE_CALL
     whole = _as_one_call(one_chunk) if is_one_call else lambda *args: (one_chunk(*args), None)
     # The spare number among the fixed inputs keeps that array from being empty, and so ignored.
     lowered = jax.jit(whole, donate_argnums=5).lower(
