@@ -19,8 +19,13 @@ from jitvendor.analysis.derivatives import Named
 from jitvendor.runner.looping import Compiled, Request, compile_loop
 from jitvendor.runner.program import Program, Sharing
 
-_INERT_SETTINGS = {"jax_log_compiles", "jax_logging_level", "jax_numpy_rank_promotion"}
-"""They only log or refuse. Any other setting of JAX may change the machine code."""
+_INERT_SETTINGS = {
+    "jax_log_compiles",
+    "jax_logging_level",
+    "jax_numpy_rank_promotion",
+    "jax_cpu_enable_async_dispatch",
+}
+"""They only log, refuse or schedule. Any other setting of JAX may change the machine code."""
 
 
 def compiled_for(request: Request) -> Compiled:
@@ -79,15 +84,20 @@ def _sources() -> list[Path]:
 
 
 @functools.cache
-def _environment() -> str:
-    """Everything but the request that decides the machine code."""
+def source_hash() -> str:
     source = hashlib.sha256()
     for file in _sources():
         source.update(file.read_bytes())
+    return source.hexdigest()
+
+
+@functools.cache
+def _environment() -> str:
+    """Everything but the request that decides the machine code."""
     try:
         with Path("/proc/cpuinfo").open() as lines:
             processor = next(line for line in lines if line.startswith(("flags", "Features")))
     except (OSError, StopIteration):
         processor = platform.node()
     versions = jax.__version__, jaxlib.__version__, np.__version__, platform.python_version()
-    return f"{source.hexdigest()} {versions} {processor} {os.environ.get('XLA_FLAGS')}"
+    return f"{source_hash()} {versions} {processor} {os.environ.get('XLA_FLAGS')}"

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-import jitvendor
 from jitvendor.analysis.digest import Digest
+from jitvendor.runner.compiling import source_hash
 from jitvendor.store.files import Layout, appearing_whole
 
 UNKNOWN_MAKER = ""
@@ -27,11 +27,8 @@ class Receipt(NamedTuple):
 @functools.cache
 def this_maker() -> str:
     """A name for the code in use. It says which parts to look at closely, and refuses none."""
-    name = hashlib.sha256(f"{jax.__version__} {np.__version__}".encode())
-    for file in sorted(Path(jitvendor.__file__).parent.rglob("*.py")):
-        if file.is_file():
-            name.update(file.read_bytes())
-    return name.hexdigest()[:16]
+    code = f"{source_hash()} {jax.__version__} {np.__version__}"
+    return hashlib.sha256(code.encode()).hexdigest()[:16]
 
 
 def write_receipt(

@@ -95,7 +95,7 @@ def _spread(extent: Extent) -> dict[str, float | None]:
 
 
 def _places(bins: AxisBins | ValueBins, summary: dict[str, dict[str, Any]]) -> Records:
-    low, high, middle = bins.low.tolist(), bins.high.tolist(), (bins.low + bins.high) / 2
+    low, high, middle = bins.low.tolist(), bins.high.tolist(), bins.low / 2 + bins.high / 2
     least, most = summary[bins.name]["min"], summary[bins.name]["max"]
     if isinstance(bins, ValueBins) and least is not None:
         low[0], high[-1] = min(low[0], least), max(high[-1], most)
