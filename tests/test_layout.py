@@ -52,8 +52,8 @@ SHARED = [
 ]
 HOMONYMS = {
     # Words that mean something else there: the Sobol' sequence, the page, Hydra's own sweeps.
-    "sobol": ("config/job.py", "design/sampling.py", "design/draws.py"),
-    "report": ("config/job.py", "tasks/publishing.py"),
+    "sobol": ("config/options.py", "design/sampling.py", "design/draws.py"),
+    "report": ("config/options.py", "tasks/publishing.py"),
     "sweep": ("cli/", "config/multirun.py"),
 }
 

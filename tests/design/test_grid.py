@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import qmc
 
 from jitvendor.config.compose import compose
-from jitvendor.config.job import Sampling, parse_job
+from jitvendor.config.job import parse_job
+from jitvendor.config.options import Sampling
 from jitvendor.design.grid import Design, along
 from jitvendor.design.sampling import unit_points
 

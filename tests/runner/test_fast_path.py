@@ -7,7 +7,7 @@ import pytest
 import oracle
 from jitvendor.analysis.outputs import Outputs
 from jitvendor.config.columns import Catalogue
-from jitvendor.config.job import Derivatives
+from jitvendor.config.options import Derivatives
 from jitvendor.formulation import PRESETS
 from jitvendor.model.functions import BEYOND_SERIES
 from jitvendor.model.series import LOAD_RADIUS, RADIUS

@@ -1,5 +1,6 @@
 import json
 import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -125,6 +126,23 @@ def test_a_stored_run_of_format_1_opens_and_reports(cli):
         assert all(len(run.table(name)) for name in run.manifest["tables"])
         cli("task=report", f"output.dir={run.path}")
         assert (run.path / "report.html").stat().st_size > 10**6
+
+
+def test_stored_runs_of_format_2_open_report_and_repeat(cli):
+    shutil.copytree(DATA / "format_2", "old")
+    runs = {path.name: jitvendor.open_run(path) for path in Path("old").iterdir()}
+    assert runs["formulas"].results().total_cost[0] == pytest.approx(93_511.98, abs=0.005)
+    assert runs["plan"].table("plans").order_quantity[0] == pytest.approx(902.548, abs=5e-4)
+    assert runs["summaries"].table("summary").p50.count() == 4
+    for run in runs.values():
+        before = {name: run.table(name) for name in run.manifest["tables"]}
+        assert run.manifest["format_version"] == 2
+        cli("task=report", f"output.dir={run.path}")
+        assert (
+            "Note"
+            not in cli(*shlex.split(run.manifest["command"])[1:], f"output.dir={run.path}").out
+        )
+        assert all(run.table(name).equals(table) for name, table in before.items())
 
 
 def test_a_newer_format_asks_for_an_upgrade():

@@ -13,7 +13,7 @@ from jitvendor.analysis.derivatives import INFINITE_SLOPE, Named
 from jitvendor.analysis.formulas import with_computed_inputs, with_results
 from jitvendor.analysis.slopes import derivative_cells
 from jitvendor.config.formulas import Formulas
-from jitvendor.config.job import Derivatives
+from jitvendor.config.options import Derivatives
 from jitvendor.errors import InputError
 from jitvendor.quantities import Real, Status
 

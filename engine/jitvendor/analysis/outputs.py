@@ -15,7 +15,8 @@ from jitvendor.analysis.function import FunctionOutputs
 from jitvendor.analysis.slopes import derivative_cells
 from jitvendor.config.columns import Catalogue
 from jitvendor.config.formulas import Formulas
-from jitvendor.config.job import Derivatives, Job
+from jitvendor.config.job import Job
+from jitvendor.config.options import Derivatives
 from jitvendor.errors import InputError
 from jitvendor.formulation import Formulation
 from jitvendor.model.chain import Solution, solve_chain

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jitvendor.analysis.derivatives import Named, jacobian
 from jitvendor.config.columns import derivative_names
 from jitvendor.config.formulas import Formulas
-from jitvendor.config.job import Derivatives
+from jitvendor.config.options import Derivatives
 from jitvendor.quantities import Real
 
 

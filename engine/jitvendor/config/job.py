@@ -1,16 +1,14 @@
 """A whole config, validated: what to compute, and where and how."""
 
 import copy
-import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import yaml
 
-from jitvendor.config import binding
+from jitvendor.config import binding, options
 from jitvendor.config.case import catalogue_of
 from jitvendor.config.columns import Catalogue
 from jitvendor.config.distributions import Distribution
@@ -19,60 +17,15 @@ from jitvendor.config.formula import Formula
 from jitvendor.config.formulas import Formulas
 from jitvendor.config.inputs import Given, read_inputs
 from jitvendor.config.keys import TASK_SECTION
+from jitvendor.config.options import Derivatives, Executor, Output, Sampling, Shard, TableOptions
 from jitvendor.config.origin import Origin
 from jitvendor.config.section import Section, leaves, refuse_unknown_keys
 from jitvendor.config.shipped import GROUPS, SHIPPED
 from jitvendor.config.values import Axis, Value, Varied
-from jitvendor.errors import InputError, shorten
+from jitvendor.errors import InputError
 from jitvendor.formulation import SWITCHES, Formulation
 
-SAMPLERS = ("sobol", "lhs", "random")
-LONG_FORMS = ("materials", "costs", "derivatives")
 MOST_ROWS = 10**12
-MOST_SAMPLES = 2**32
-
-
-class Sampling(NamedTuple):
-    samples: int
-    seed: int
-    sampler: str
-
-
-class Derivatives(NamedTuple):
-    of: tuple[str, ...] = ()
-    wrt: tuple[str, ...] = ()
-    """Empty, beside an `of`, for every real input. Which those are depends on the table."""
-
-
-class TableOptions(NamedTuple):
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    blank: str = "invalid"
-    decisions: str = "given"
-
-
-class Executor(NamedTuple):
-    name: str = "local"
-    workers: int | None = None
-    address: str | None = None
-
-
-class Shard(NamedTuple):
-    number: int
-    of: int
-
-
-class Output(NamedTuple):
-    dir: Path | None
-    report: bool
-    rows: bool
-    part_rows: int | None
-    compression: str
-    long: tuple[str, ...]
-    single_file: bool
-    csv: bool
-    latex: bool
 
 
 @dataclass(frozen=True)
@@ -203,7 +156,7 @@ def parse_job(
 ) -> Job:
     """A job with a scenario table is complete only once it is `bound` to the table's inputs."""
     config = Section(values)
-    scenarios = _scenarios(config)
+    scenarios = options.parse_scenarios(config)
     known = function[1] if function else catalogue_of(config)
     refuse_unknown(values, known)
     given = read_inputs(config, origin, known)
@@ -224,13 +177,13 @@ def parse_job(
         formulation=Formulation(*(switches.raw(switch) for switch in SWITCHES)),
         columns=tuple(name for name in catalogue.results if name in columns),
         checks=config.flag("checks"),
-        derivatives=_derivatives(config.section("derivatives"), catalogue),
-        sampling=parse_sampling(config),
+        derivatives=options.parse_derivatives(config.section("derivatives"), catalogue),
+        sampling=options.parse_sampling(config),
         scenarios=scenarios,
-        table=_table(config.section("table")),
-        executor=_executor(config.section("executor")),
-        shard=_shard(config.section("shard")),
-        output=_output(config.section("output")),
+        table=options.parse_table(config.section("table")),
+        executor=options.parse_executor(config.section("executor")),
+        shard=options.parse_shard(config.section("shard")),
+        output=options.parse_output(config.section("output")),
     )
     return job.bound() if scenarios is None else job
 
@@ -247,83 +200,3 @@ def refuse_unknown(values: Mapping[str, Any], catalogue: Catalogue) -> None:
     named_by_user += () if catalogue.built_in else ("params",)
     shared = {k: v for k, v in leaves(values).items() if not k.startswith(named_by_user)}
     refuse_unknown_keys(shared, aliases | {key: key for key in [*keys, *GROUPS]})
-
-
-def parse_sampling(config: Section) -> Sampling:
-    return Sampling(
-        config.whole("samples", 1, MOST_SAMPLES),
-        config.whole("seed", 0, 2**63 - 1),
-        config.choice("sampler", SAMPLERS),
-    )
-
-
-def _derivatives(section: Section, catalogue: Catalogue) -> Derivatives:
-    whole = [name for name, entry in catalogue.results.items() if entry.is_whole]
-    of = section.names("of", catalogue.results, (n for n in catalogue.results if n not in whole))
-    wrt = section.names("wrt", catalogue.inputs, ["all"])
-    for name in (*of, *wrt):
-        if name in whole:
-            raise InputError(
-                f"derivatives.{'of' if name in of else 'wrt'} has {name}, a whole number with no "
-                f"derivative. Put {name}_continuous in derivatives.of."
-            )
-    if not of and not wrt:
-        return Derivatives()
-    return Derivatives(
-        of or (("total_cost",) if catalogue.built_in else tuple(catalogue.results)),
-        () if wrt == ("all",) else wrt,
-    )
-
-
-def _scenarios(config: Section) -> Any:
-    source = config.raw("scenarios")
-    if source is None or hasattr(source, "columns"):
-        return source
-    if not isinstance(source, str | int | os.PathLike):
-        raise config.refusal("scenarios", "the path of one file, or a DataFrame")
-    return Path(str(config.optional_text("scenarios"))).expanduser()
-
-
-def _table(section: Section) -> TableOptions:
-    decimal = section.raw("decimal") and section.choice("decimal", ("point", "comma"))
-    return TableOptions(
-        section.optional_text("sheet"),
-        section.optional_text("encoding"),
-        decimal,
-        section.choice("blank", ("invalid", "case")),
-        section.choice("decisions", ("given", "optimal")),
-    )
-
-
-def _executor(section: Section) -> Executor:
-    executor = Executor(
-        section.choice("name", ("local", "dask")),
-        section.optional_whole("workers", 1, 4096),
-        section.optional_text("address"),
-    )
-    if executor.address and executor.name != "dask":
-        raise InputError(f"executor.address={shorten(executor.address)} needs executor=dask.")
-    return executor
-
-
-def _shard(section: Section) -> Shard:
-    count = section.whole("count", 1, 10**6)
-    index = section.whole("index", 0, 10**6)
-    if index >= count:
-        raise section.refusal("index", f"below shard.count, which is {count}")
-    return Shard(index, count)
-
-
-def _output(section: Section) -> Output:
-    folder = section.optional_text("dir")
-    return Output(
-        dir=Path(folder).expanduser() if folder else None,
-        report=section.flag("report"),
-        rows=section.flag("rows"),
-        part_rows=section.optional_whole("part_rows", 1, 10**9),
-        compression=section.choice("compression", ("snappy", "zstd", "none")),
-        long=section.names("long", LONG_FORMS, LONG_FORMS),
-        single_file=section.flag("single_file"),
-        csv=section.flag("csv"),
-        latex=section.flag("latex"),
-    )

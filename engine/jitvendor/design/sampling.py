@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from jitvendor.config.job import Sampling
+from jitvendor.config.options import Sampling
 from jitvendor.errors import InputError
 
 MOST_HYPERCUBE_CELLS = 5 * 10**7

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from typing import Any, Self
 
-from jitvendor.config.job import Executor
+from jitvendor.config.options import Executor
 from jitvendor.errors import InputError, RunError
 from jitvendor.runner import worker
 from jitvendor.runner.executors import cores

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from jitvendor.config.columns import Column, derivative_names
-from jitvendor.config.job import Output
+from jitvendor.config.options import Output
 from jitvendor.errors import InputError
 from jitvendor.quantities import Role
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from jitvendor.config.job import Output
+from jitvendor.config.options import Output
 from jitvendor.store.export_plan import Slices, long_slices
 from jitvendor.store.files import Layout, appearing_whole
 from jitvendor.store.parts import parquet_writer

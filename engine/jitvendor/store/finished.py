@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jitvendor.config.job import Shard
+from jitvendor.config.options import Shard
 from jitvendor.runner.executors import in_threads
 from jitvendor.runner.witnesses import CLOSE_LOOK
 from jitvendor.store import audit

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from jitvendor.config.job import Output, Shard
+from jitvendor.config.options import Output, Shard
 from jitvendor.errors import InputError, RunError
 from jitvendor.runner.work import RowWork, Work
 from jitvendor.store.files import Layout

@@ -132,18 +132,19 @@ def _from_format_1(manifest: Any) -> Manifest:
 
 def refuse_another_run(layout: Layout, stored: Manifest, wanted: Manifest) -> None:
     theirs, ours = stored["identity"], wanted["identity"]
-    differences = [
-        f"  {key}: {shorten(theirs.get(key, 'unset'))} there, "
-        f"{shorten(ours.get(key, 'unset'))} here"
-        for key in ours | theirs
-        if theirs.get(key) != ours.get(key)
-    ]
-    if not differences and stored["keeps_rows"] != wanted["keeps_rows"]:
+    keys = [key for key in ours | theirs if theirs.get(key) != ours.get(key)]
+    # A run that keeps no rows has larger parts by default.
+    if stored["keeps_rows"] != wanted["keeps_rows"] and set(keys) <= {"output.part_rows"}:
         setting = str(stored["keeps_rows"]).lower()
         raise InputError(
             f"output.dir={layout.root} holds this run with output.rows={setting}. "
             f"Set output.rows={setting} to resume it, or choose a new folder."
         )
-    if differences:
+    if keys:
+        differences = [
+            f"  {key}: {shorten(theirs.get(key, 'unset'))} there, "
+            f"{shorten(ours.get(key, 'unset'))} here"
+            for key in keys
+        ]
         heading = f"output.dir={layout.root} holds another run. Choose a new folder. What differs:"
         raise InputError("\n".join([heading, *differences[:_MOST_DIFFERENCES]]))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from jitvendor.config.job import Output
+from jitvendor.config.options import Output
 from jitvendor.report.facts import Facts
 from jitvendor.report.page import render
 from jitvendor.report.presenter import Presenter

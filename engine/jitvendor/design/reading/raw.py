@@ -72,3 +72,13 @@ def batched(records: Iterable[tuple[int, Sequence[str]]], width: int) -> Iterato
         rows, cells = zip(*batch, strict=True)
         columns = [pa.array(column, pa.string()) for column in zip(*cells, strict=True)]
         yield RawBatch(np.array(rows), columns)
+
+
+def any_cell_has(cells: pa.Array, signs: str) -> bool:
+    """One search through a string column's bytes, which is far faster than one for each cell."""
+    _, offsets, data = cells.buffers()
+    if not len(cells) or data is None:
+        return False
+    first, last = np.frombuffer(offsets, np.int32)[[cells.offset, cells.offset + len(cells)]]
+    text = data[first:last].to_pybytes()
+    return any(sign.encode() in text for sign in signs)

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from jitvendor.config.job import Job, TableOptions
+from jitvendor.config.job import Job
+from jitvendor.config.options import TableOptions
 from jitvendor.design.reading.frames import open_frame
 from jitvendor.design.reading.layout import Layout
 from jitvendor.design.reading.parquet import open_parquet

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from jitvendor.config.job import Job, TableOptions
+from jitvendor.config.job import Job
+from jitvendor.config.options import TableOptions
 from jitvendor.design.reading.advice import column_notes
 from jitvendor.design.reading.cleaning import Cleaning, Roles
 from jitvendor.design.reading.headers import Headings

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jitvendor.design.reading.raw import any_cell_has
 from jitvendor.errors import listing, shorten
 
 _TOTAL = r"(grand |sub[ -]?|sous-)?tota(ls?|le|al)|(zwischen|gesamt)?summe|gesamt(ergebnis)?|итого?"
@@ -84,11 +85,11 @@ class Percentages:
     """The largest of the other cells, and its row."""
 
     def watch(self, rows: np.ndarray, cells: pa.Array, values: np.ndarray) -> None:
-        signed = pc.or_(pc.match_substring(cells, "%"), pc.match_substring(cells, "％"))
-        sizes = np.nan_to_num(abs(values), posinf=0)
-        # A spreadsheet shows a pasted 55 as 5500%.
-        percent = signed.fill_null(False).to_numpy(zero_copy_only=False) & (sizes < 10)
-        percent &= np.isfinite(values)
+        sizes, percent = np.nan_to_num(abs(values), posinf=0), np.zeros(len(values), bool)
+        if any_cell_has(cells, "%％"):
+            signed = pc.match_substring_regex(cells, "[%％]").fill_null(False)
+            # A spreadsheet shows a pasted 55 as 5500%.
+            percent = signed.to_numpy(zero_copy_only=False) & (sizes < 10) & np.isfinite(values)
         if percent.any():
             self.largest = max(self.largest or 0.0, sizes[percent].max())
         at = np.where(percent, -1, sizes).argmax()

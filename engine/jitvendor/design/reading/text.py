@@ -8,12 +8,19 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from jitvendor.design.reading.encoding import MOST_LINE_CHARACTERS, find_encoding
 from jitvendor.design.reading.layout import HEADER_SEARCH_ROWS, Layout
-from jitvendor.design.reading.raw import TEXT, RawBatch, RawTable, Remarks, batched, require_columns
+from jitvendor.design.reading.raw import (
+    TEXT,
+    RawBatch,
+    RawTable,
+    Remarks,
+    any_cell_has,
+    batched,
+    require_columns,
+)
 from jitvendor.errors import InputError, shorten
 
 _DELIMITERS = ",;\t|"
@@ -141,7 +148,7 @@ def _quickly(path: Path, encoding: str, delimiter: str, width: int, top: int) ->
     ):
         for batch in reader:
             # Arrow lets an unclosed quote swallow the rows after it without a word.
-            if pc.any(pc.match_substring_regex(pa.concat_arrays(batch.columns), "[\r\n]")).as_py():
+            if any_cell_has(pa.concat_arrays(batch.columns), "\r\n"):
                 raise pa.ArrowInvalid("a cell spans lines")
             yield RawBatch(np.arange(top, top + len(batch)), batch.columns)
             top += len(batch)

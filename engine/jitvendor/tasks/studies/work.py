@@ -9,7 +9,8 @@ import numpy as np
 
 from jitvendor.analysis.digest import Digest, merge
 from jitvendor.analysis.outputs import outputs_for
-from jitvendor.config.job import Derivatives, Job
+from jitvendor.config.job import Job
+from jitvendor.config.options import Derivatives
 from jitvendor.design.sampling import rounded_up, unit_points
 from jitvendor.quantities import Status
 from jitvendor.runner.kernel import Kernel, chunk_rows

@@ -1,5 +1,6 @@
 """A sweep: one row of results for each scenario of a design."""
 
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -183,11 +184,9 @@ def _columns(job: Job, design: Design, derivatives: list[Column]) -> tuple[Colum
     shown = {*design.varying, *given, *job.formulas.computed_inputs, *catalogue.names_of("factor")}
     inputs = [name for name in catalogue.inputs if name in shown]
     if not catalogue.built_in:
-        taken = [column.name for column in ROW_COLUMNS]
-        for name in {*catalogue.inputs}.intersection([*taken, *job.columns]) | {*taken} & {
-            *job.columns
-        }:
-            raise InputError(f"The function would give a second column named {name}. Rename it.")
+        names = Counter([*(column.name for column in ROW_COLUMNS), *catalogue.inputs, *job.columns])
+        if twice := [name for name, count in names.items() if count > 1]:
+            raise InputError(f"The function gives a second column named {twice[0]}. Rename it.")
     keys = [column for column in ROW_COLUMNS if column.role == "key"]
     if design.drawn and (design.table or design.axes):
         name, taken = _SAMPLE_ID.name, [*carried, *inputs, *job.columns]
