@@ -11,7 +11,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from jitvendor.cli import run_kernels_inline
 from timing import seconds
 
 
@@ -29,7 +28,6 @@ def groups():
 
 
 if __name__ == "__main__":
-    run_kernels_inline()  # as the command does
     with tempfile.TemporaryDirectory() as folder:
         os.environ["JITVENDOR_CACHE"] = str(Path(folder, "cache"))
         known = groups()

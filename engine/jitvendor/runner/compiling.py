@@ -19,13 +19,8 @@ from jitvendor.analysis.derivatives import Named
 from jitvendor.runner.looping import Compiled, Request, compile_loop
 from jitvendor.runner.program import Program, Sharing
 
-_INERT_SETTINGS = {
-    "jax_log_compiles",
-    "jax_logging_level",
-    "jax_numpy_rank_promotion",
-    "jax_cpu_enable_async_dispatch",
-}
-"""They only log, refuse or schedule. Any other setting of JAX may change the machine code."""
+_INERT_SETTINGS = {"jax_log_compiles", "jax_logging_level", "jax_numpy_rank_promotion"}
+"""They only log or refuse. Any other setting of JAX may change the machine code."""
 
 
 def compiled_for(request: Request) -> Compiled:
