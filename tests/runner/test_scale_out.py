@@ -43,7 +43,8 @@ def on_dask(*job):
 
 def test_dask_starts_its_own_cluster_and_leaves_nothing_when_it_is_stopped(cli):
     Path("table.csv").write_text("theta\n" + "\n".join(str(row / 1e4) for row in range(300)))
-    job = ("scenarios=table.csv", "output.part_rows=2", "output.report=false")
+    formulas = ("params.theta=2x", "+extra.costs.cooling=500*run_time")
+    job = ("scenarios=table.csv", *formulas, "output.part_rows=2", "output.report=false")
     cli(*job, "output.dir=local")
     process = on_dask(*job)
     while not list(Path().glob("dask/results/*")):
