@@ -65,6 +65,18 @@ class Kernel:
         with jax.enable_x64(), jax.default_device(device):
             return _on_device(self, tuple(sorted(varying)), device)(varying, count)
 
+    def in_pieces(self, varying: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
+        """The outputs of any number of rows, in new arrays. For a kernel with no levels."""
+        outputs: dict[str, np.ndarray] = {}
+        for first in range(0, count, self.rows):
+            piece = slice(first, min(first + self.rows, count))
+            solved = self({x: values[piece] for x, values in varying.items()}, piece.stop - first)
+            outputs = outputs or {y: np.empty(count, values.dtype) for y, values in solved.items()}
+            for name in outputs:
+                outputs[name][piece] = solved[name]
+            del solved  # so that the next call can reuse its memory
+        return outputs
+
 
 class _OnDevice:
     """What stays the same from one call of a kernel to the next."""

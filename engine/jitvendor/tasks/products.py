@@ -185,31 +185,14 @@ def _free_names(carried: Collection[str], taken: Collection[str]) -> dict[str, s
 def evaluated(kernel: Kernel, inputs: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> Arrays:
     """The kernel's outputs in that shape, to which every input broadcasts."""
     flat = {name: np.broadcast_to(values, shape).ravel() for name, values in inputs.items()}
-    size, outputs = int(np.prod(shape)), Arrays()
-    for start in range(0, size, kernel.rows):
-        rows = slice(start, min(start + kernel.rows, size))
-        _store(
-            kernel({n: v[rows] for n, v in flat.items()}, rows.stop - start), outputs, rows, size
-        )
+    outputs = kernel.in_pieces(flat, int(np.prod(shape)))
     return {name: values.reshape(shape) for name, values in outputs.items()}
-
-
-def _store(chunk: Arrays, outputs: Arrays, rows: slice, size: int) -> None:
-    """Nothing of the chunk outlives this call, so the kernel can reuse its memory."""
-    for name, values in chunk.items():
-        if name not in outputs:
-            outputs[name] = np.empty(size, values.dtype)
-        outputs[name][rows] = values
 
 
 def as_rows(columns: Mapping[str, Any], kept: np.ndarray | bool = True) -> Arrays:
     """A table with a row for each cell of arrays that broadcast together, where `kept` holds."""
     mask, *arrays = np.broadcast_arrays(kept, *columns.values())
     return {name: values[mask] for name, values in zip(columns, arrays, strict=True)}
-
-
-def fixed_inputs(job: Job, table: ScenarioTable | None) -> dict[str, float]:
-    return {k: v for k, v in job.fixed.items() if not table or k not in table.ranges}
 
 
 def unused_results(job: Job, outputs: Iterable[str]) -> dict[str, str]:

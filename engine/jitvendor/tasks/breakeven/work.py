@@ -22,7 +22,6 @@ from jitvendor.tasks.products import (
     Size,
     as_rows,
     evaluated,
-    fixed_inputs,
 )
 from jitvendor.tasks.ranged import ranged_input
 
@@ -58,7 +57,7 @@ class Breakeven(ProductWork):
             columns=[*inputs, *(catalogue.column(name, "result") for name in outputs)],
             settings={"analysis.outputs": list(outputs), "analysis.target": target},
         )
-        self.kernel = Kernel(outputs_for(job, outputs), fixed_inputs(job, table), self.chunk_rows)
+        self.kernel = Kernel(outputs_for(job, outputs), self.fixed, self.chunk_rows)
 
     def answer(self, products: Products) -> Answers:
         places, points = np.arange(len(products.rows)), search.scan_points(self.low, self.high)

@@ -20,7 +20,6 @@ from jitvendor.tasks.products import (
     Size,
     as_rows,
     evaluated,
-    fixed_inputs,
 )
 
 TABLES = {
@@ -89,7 +88,7 @@ class OneAtATime(ProductWork):
             },
             notes=notes[-1:],
         )
-        fixed = {k: v for k, v in fixed_inputs(job, table).items() if k not in self.moved}
+        fixed = {k: v for k, v in self.fixed.items() if k not in self.moved}
         model = outputs_for(job, [*dict.fromkeys([*outputs, *self.computed])])
         self.kernel = Kernel(model, fixed, self.chunk_rows)
 

@@ -28,7 +28,6 @@ from jitvendor.tasks.products import (
     Size,
     as_rows,
     evaluated,
-    fixed_inputs,
 )
 
 PLANS = ("booked", "nominal")
@@ -119,7 +118,7 @@ class Planning(ProductWork):
         settled = replace(job.formulas, inputs=())
         results = (*_RESULTS, *self.own_results)
         model = Outputs(catalogue.materials, job.formulation, results, True, formulas=settled)
-        fixed = fixed_inputs(job, table)
+        fixed = self.fixed
         self.own_order = Kernel(
             kernels.OwnOrder(job.formulas, self.decisions), fixed, self.chunk_rows
         )

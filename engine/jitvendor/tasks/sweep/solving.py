@@ -79,16 +79,7 @@ class Solver:
         if self._general and (self._is_small or self.kernel.levels):
             kernel = self._general
             inputs = {x: np.broadcast_to(c, count) for x, c in self._constants.items()} | inputs
-        if count <= kernel.rows:
-            return kernel(inputs, count)
-        outputs: Arrays = {}
-        for first in range(0, count, kernel.rows):
-            piece = slice(first, min(first + kernel.rows, count))
-            solved = kernel({x: values[piece] for x, values in inputs.items()}, piece.stop - first)
-            outputs = outputs or {y: np.empty(count, values.dtype) for y, values in solved.items()}
-            for name, values in solved.items():
-                outputs[name][piece] = values
-        return outputs
+        return kernel(inputs, count) if count <= kernel.rows else kernel.in_pieces(inputs, count)
 
     def repeats(self, output: str) -> int:
         """An output is the same in each run of this many rows, counting from row 0."""

@@ -41,15 +41,11 @@ def locate_switches(job: Job) -> Outcome:
     model = Outputs(job.catalogue.materials, job.formulation, (), formulas=job.formulas)
     kernel = Kernel(Leads(model), job.fixed, _CHUNK_ROWS)
 
-    def probe_chunk(points: np.ndarray) -> Probe:
-        row = kernel({name: points}, len(points))
+    def probe(points: np.ndarray) -> Probe:
+        row = kernel.in_pieces({name: points}, len(points))
         counts = (np.where(row["status"], 0, row[f"{m}.count"]) for m in materials)
         leads = [row[f"{m}.lead"] for m in materials]
         return Probe(np.column_stack([row["status"], *counts]), np.column_stack(leads))
-
-    def probe(points: np.ndarray) -> Probe:
-        chunks = map(probe_chunk, np.split(points, range(_CHUNK_ROWS, len(points), _CHUNK_ROWS)))
-        return Probe(*map(np.concatenate, zip(*chunks, strict=True)))
 
     switches = find_switches(probe, low, high, job.catalogue.inputs[name].key)
     rows = [row for switch in switches for row in _rows(name, materials, switch)]
