@@ -48,6 +48,8 @@ class Outputs:
     checks: bool = False
     derivatives: Derivatives = Derivatives()  # noqa: RUF009 (it is immutable)
     formulas: Formulas = Formulas()  # noqa: RUF009
+    given_decisions: tuple[str, ...] = ()
+    """Those that are OPTIMAL in no row, so that a kernel need not look for their best values."""
     uses_series: bool = False
     built_in = True
 

@@ -34,6 +34,23 @@ def _squares(values: np.ndarray) -> float:
     return np.vecdot(lines, lines).sum() + rest @ rest
 
 
+def pooled_moments(
+    counts: np.ndarray, totals: np.ndarray, gaps: np.ndarray, squares: np.ndarray
+) -> tuple[float, float, float]:
+    """`moments` of several groups of values together.
+
+    `gaps` is each group's sum of the distances from total/count, and `squares` of their squares.
+    """
+    counts, totals, gaps, squares = (one[counts > 0] for one in (counts, totals, gaps, squares))
+    if not len(counts):
+        return 0, 0, 0
+    count, centres = counts.sum(), totals / counts
+    offsets = centres - centres[0] + gaps / counts  # of each group's mean, with all its digits
+    offset = (counts * offsets).sum() / count
+    within = np.maximum(squares - gaps * (gaps / counts), 0)
+    return count, centres[0] + offset, (within + counts * (offsets - offset) ** 2).sum()
+
+
 def merge_moments(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """By the pairwise update of Chan, Golub and LeVeque. Each line is one column's `moments`."""
     (count, mean, spread), (more, other_mean, other_spread) = first.T, second.T

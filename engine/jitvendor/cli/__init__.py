@@ -3,12 +3,12 @@
 import sys
 from collections.abc import Sequence
 
-from jitvendor.cli import collector
+from jitvendor.cli import process
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # the process is ours
-        collector.pause()
+        process.claim()
     try:
         from jitvendor.cli.entry import run_command
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from jitvendor.cli import collector
+from jitvendor.cli import process
 from jitvendor.cli.leftovers import temporary_files_in
 from jitvendor.config.compose import hydra_errors
 from jitvendor.config.job import Job, parse_job
@@ -79,7 +79,7 @@ class Invocation:
     def run(self, job: Job, root: Path, command: str, started: float) -> None:
         # JAX comes in only now, so that bad input is refused at once.
         task = task_named(job.task)
-        collector.resume()
+        process.settle()
         # Paths mean the same under hydra.job.chdir, and in a launcher's process.
         with contextlib.chdir(self.start_folder), temporary_files_in(self.temporary_folder):
             run = task.run(job, root, command)

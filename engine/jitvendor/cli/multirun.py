@@ -8,7 +8,7 @@ from hydra.core.config_loader import ConfigLoader
 from hydra.core.utils import configure_log
 from omegaconf import OmegaConf
 
-from jitvendor.cli import collector
+from jitvendor.cli import process
 from jitvendor.cli.failures import raise_if_any
 from jitvendor.cli.folders import Folders, subfolders
 from jitvendor.cli.job import Invocation
@@ -21,13 +21,14 @@ from jitvendor.tasks.registry import task_named
 
 def multirun(hydra: Hydra, overrides: list[str], invocation: Invocation) -> list[Path]:
     """Gives the folders of the runs."""
-    collector.resume()
+    process.resume_collecting()
     loader = hydra.config_loader
     with hydra_errors():
         launches = expand(loader, invocation.sources, overrides)
         configure_log(launches[0].master.hydra.hydra_logging, launches[0].master.hydra.verbose)
     planned = _plan(loader, launches, invocation)
     if len(planned) > 1:
+        process.settle()
         _refuse_any(planned)
     raise_if_any(launches, launch_all(loader, planned, invocation))
     # Every job has succeeded. Shards of one run share a folder.

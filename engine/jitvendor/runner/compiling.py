@@ -18,32 +18,34 @@ from jitvendor import cache
 from jitvendor.analysis.derivatives import Named
 from jitvendor.runner.looping import Compiled, Request, compile_loop
 from jitvendor.runner.program import Program, Sharing
+from jitvendor.runner.reducing import Fold, compile_fold
 
 _INERT_SETTINGS = {"jax_log_compiles", "jax_logging_level", "jax_numpy_rank_promotion"}
 """They only log or refuse. Any other setting of JAX may change the machine code."""
 
 
-def compiled_for(request: Request) -> Compiled:
+def compiled_for(request: Request | Fold) -> Compiled:
     settings = jax.config.values.items()
     return _load_or_compile(request, str([s for s in settings if s[0] not in _INERT_SETTINGS]))
 
 
 @functools.lru_cache(maxsize=64)
-def _load_or_compile(request: Request, jax_settings: str) -> Compiled:
+def _load_or_compile(request: Request | Fold, jax_settings: str) -> Compiled:
     """JAX's own persistent cache would still trace the model, which is half of a small run."""
     # Only jitvendor's own functions have a repr that says all that they compute.
-    key = _key(f"{request} {jax_settings}") if request.is_tuned else None
+    loop = request.loop if isinstance(request, Fold) else request
+    key = _key(f"{request} {jax_settings}") if loop.is_tuned else None
     if key and (stored := cache.load(key)):
-        (code, inputs, outputs), *layout = pickle.loads(stored)
+        (code, inputs, outputs), memory = pickle.loads(stored)
         run = serialize_executable.deserialize_and_load(
-            code, inputs, outputs, execution_devices=[request.device]
+            code, inputs, outputs, execution_devices=[loop.device]
         )
-        return Compiled(run, *layout)
-    compiled = compile_loop(request)
+        return Compiled(run, memory)
+    compiled = compile_fold(request) if isinstance(request, Fold) else compile_loop(request)
     # An executable that came out of JAX's own cache serialises without its machine code.
     if key and not jax.config.values["jax_compilation_cache_dir"]:
         cache.store(
-            key, pickle.dumps((serialize_executable.serialize(compiled.run), *compiled[1:]))
+            key, pickle.dumps((serialize_executable.serialize(compiled.run), compiled.memory))
         )
     return compiled
 
@@ -56,7 +58,8 @@ def sharing_of(
     if key and (stored := cache.load(key)):
         return pickle.loads(stored)
     with jax.enable_x64():
-        sharing = Program.of(function, (*fixed, *varying)).sharing(varying)
+        nonzero = getattr(function, "given_decisions", ())
+        sharing = Program.of(function, (*fixed, *varying), nonzero).sharing(varying)
     if key:
         cache.store(key, pickle.dumps(sharing))
     return sharing

@@ -4,7 +4,8 @@ import functools
 import itertools
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,11 +16,14 @@ from jitvendor.analysis.derivatives import Named
 from jitvendor.model.functions import BEYOND_SERIES
 from jitvendor.runner.compiling import compiled_for
 from jitvendor.runner.executors import stop_if_asked
-from jitvendor.runner.looping import REALS, Compiled, Level, Request
+from jitvendor.runner.looping import REALS, Compiled, Level, Memory, Request
+from jitvendor.runner.reducing import Fold, Folded, Pool, Reduction
 
 LEAST_CHUNK_ROWS = 2**10
 MOST_CHUNK_ROWS = 2**17
 MOST_CHUNK_CELLS = 2**23
+
+_ALIGNMENT = 64
 
 _compiling = threading.Lock()
 _thread = threading.local()
@@ -54,16 +58,37 @@ class Kernel:
     """The most rows of `varying` in a call."""
     levels: Sequence[Mapping[str, np.ndarray]] = ()
     """Inputs to cross each of those rows with, the slowest first. See `runner/nesting.py`."""
+    reduction: Reduction | None = None
+    """A kernel that has one is called through a `Folding`."""
+
+    @property
+    def inner_rows(self) -> int:
+        """The rows that each row of `varying` stands for."""
+        return math.prod(len(next(iter(level.values()))) for level in self.levels)
 
     def __call__(self, varying: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
         """The outputs of `count` rows, each crossed with the levels, as read-only views.
 
         Their memory serves this thread's next call, unless the caller still holds them.
         """
+        with self.calling(varying, count) as call:
+            call.solve()
+            call.mend()
+            return call.outputs()
+
+    @contextmanager
+    def calling(self, varying: Mapping[str, np.ndarray], count: int) -> Iterator["Call"]:
+        """A call on this thread's device, with its inputs in place and nothing yet computed."""
         stop_if_asked()
         device = _device()
         with jax.enable_x64(), jax.default_device(device):
-            return _on_device(self, tuple(sorted(varying)), device)(varying, count)
+            kernel = _on_device(self, tuple(sorted(varying)), device)
+            workspace = vars(_thread).pop("workspace", None)
+            if not workspace or workspace.layout != (device, kernel.first.memory):
+                workspace = _Workspace(device, kernel.first.memory)
+            workspace.fill([varying[name] for name in kernel.request.varying], count)
+            yield Call(kernel, workspace, count)
+            _thread.workspace = workspace
 
     def in_pieces(self, varying: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
         """The outputs of any number of rows, in new arrays. For a kernel with no levels."""
@@ -86,50 +111,81 @@ class _OnDevice:
         request = Request(
             kernel.function, tuple(kernel.fixed), varying, kernel.rows, device, levels
         )
-        self.request, self.inner_rows = request, math.prod(request.sizes)
+        self.request, self.inner_rows = request, kernel.inner_rows
         # For a few rows the series would save less time than a second kernel takes to compile.
         quick = kernel.function
         if hasattr(quick, "with_series") and kernel.rows * self.inner_rows > LEAST_CHUNK_ROWS:
             quick = quick.with_series()
-        self.first = _compiled(request._replace(function=quick))
+        first = request._replace(function=quick)
+        self.first = _compiled(Fold(first, kernel.reduction) if kernel.reduction else first)
         self.mends = quick != kernel.function
-        self.blocks = -(-kernel.rows // self.first.block)
+        self.blocks = -(-kernel.rows // self.first.memory.block)
         fixed = np.array([*kernel.fixed.values(), 0], np.float64)
-        self.fixed, self.levels, self.every_block = jax.device_put(
-            (fixed, list(map(dict, kernel.levels)), np.arange(self.blocks))
-        )
+        self.fixed, self.levels = jax.device_put((fixed, list(map(dict, kernel.levels))))
 
     @functools.cached_property
     def mending(self) -> Compiled:
         return _compiled(self.request._replace(mending=True))
 
-    def __call__(self, varying: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
-        block, blocks = self.first.block, self.blocks
-        padded = {name: _padded(values, blocks * block) for name, values in varying.items()}
-        inputs = self.fixed, padded, self.levels
-        layout = self.request.device, self.first.buffers
-        last_layout, buffers = vars(_thread).pop("buffers", (None, None))
-        if last_layout != layout:
-            buffers = jax.device_put({k: np.empty(*kind) for k, kind in self.first.buffers.items()})
-        buffers, _ = self.first.run(
-            *inputs, self.every_block, np.int64(-(-count // block)), buffers
-        )
-        if self.mends and len(failed := _blocks_to_mend(buffers["status"], count, block)):
-            buffers, _ = self.mending.run(
-                *inputs, _padded(failed, blocks), np.int64(len(failed)), buffers
-            )
-        _thread.buffers = layout, buffers
 
-        rows = count * self.inner_rows
-        outputs = {name: np.asarray(values) for name, values in buffers.items()}
-        outputs |= zip(self.first.reals, outputs.pop(REALS), strict=False)
-        return {name: values.reshape(-1)[:rows] for name, values in outputs.items()}
+class _Workspace:
+    """A thread's memory for the inputs and outputs of one call after another."""
+
+    def __init__(self, device: Any, memory: Memory) -> None:
+        self.layout, self._block = (device, memory), memory.block
+        self.varying = _aligned(memory.varying)
+        self.buffers = jax.device_put({k: np.empty(*kind) for k, kind in memory.buffers.items()})
+
+    def fill(self, columns: list[np.ndarray], count: int) -> None:
+        for line, values in zip(self.varying, columns, strict=False):
+            line[:count] = values[:count]
+        if spare := -count % self._block:
+            self.varying[:, count : count + spare] = self.varying[:, count - 1 : count]
+
+
+class Call:
+    """The steps of one call of a kernel. Its caller must wait for their results."""
+
+    def __init__(self, kernel: _OnDevice, workspace: _Workspace, count: int) -> None:
+        self._kernel, self._workspace, self._count = kernel, workspace, count
+        self._inputs = kernel.fixed, workspace.varying, kernel.levels
+        self._memory = kernel.first.memory
+        self.block = self._memory.block
+
+    def solve(self) -> None:
+        self._run(self._kernel.first, np.arange(-(-self._count // self._memory.block)))
+
+    def fold(self, table: np.ndarray, pool: Pool) -> Folded:
+        """In place of `solve`, for a kernel with a reduction. See `compile_fold`."""
+        workspace = self._workspace
+        (workspace.buffers, folded), _ = self._kernel.first.run(
+            *self._inputs, table, (workspace.buffers, pool)
+        )
+        return folded
+
+    def mend(self) -> None:
+        """Solve again the rows that lie beyond the series."""
+        if self._kernel.mends:
+            status = self._workspace.buffers["status"]
+            if len(failed := _blocks_to_mend(status, self._count, self._memory.block)):
+                self._run(self._kernel.mending, failed)
+
+    def outputs(self) -> dict[str, np.ndarray]:
+        outputs = {name: np.asarray(values) for name, values in self._workspace.buffers.items()}
+        reals, rows = outputs.pop(REALS), self._count * self._kernel.inner_rows
+        lines = zip(self._memory.reals, reals.reshape(len(reals), -1)[:, :rows], strict=False)
+        return {name: values.reshape(-1)[:rows] for name, values in outputs.items()} | dict(lines)
+
+    def _run(self, compiled: Compiled, blocks: np.ndarray) -> None:
+        table = np.zeros(1 + self._kernel.blocks, np.int64)
+        table[0], table[1 : 1 + len(blocks)] = len(blocks), blocks
+        self._workspace.buffers, _ = compiled.run(*self._inputs, table, self._workspace.buffers)
 
 
 _on_device = functools.lru_cache(maxsize=16)(_OnDevice)
 
 
-def _compiled(request: Request) -> Compiled:
+def _compiled(request: Request | Fold) -> Compiled:
     with _compiling:
         return compiled_for(request)
 
@@ -150,9 +206,8 @@ def _device() -> Any:
     return devices[_thread.number % len(devices)]
 
 
-def _padded(values: np.ndarray, rows: int) -> np.ndarray:
-    if len(values) == rows:
-        return values
-    padded = np.empty(rows, values.dtype)
-    padded[: len(values)], padded[len(values) :] = values, values[-1]
-    return padded
+def _aligned(shape: tuple[int, int]) -> np.ndarray:
+    """Zeros that XLA reads where they lie. It copies an array that is not so aligned."""
+    size = math.prod(shape)
+    memory = np.zeros(size + _ALIGNMENT // 8)
+    return memory[-memory.ctypes.data % _ALIGNMENT // 8 :][:size].reshape(shape)

@@ -25,7 +25,7 @@ MOST_BLOCK_ROWS = 2**14
 _OPEN_BLOCK_ROWS = 1024
 """For a loop that is not one call: XLA's runtime starts each of its small loops, at a cost."""
 
-_MOST_OUTPUTS_OF_ONE_CALL = 128
+MOST_OUTPUTS_OF_ONE_CALL = 128
 _MOST_STEPS_OF_ONE_CALL = 6000
 """Beyond these, one native function would take minutes to compile."""
 
@@ -73,68 +73,121 @@ class Request(NamedTuple):
 
 Buffers: TypeAlias = dict[str, Any]
 
+SolveBlock: TypeAlias = Callable[[Any, Any, Buffers], Buffers]
+"""Solves a block from one outer row of the inputs on, into the buffers from another."""
 
-class Compiled(NamedTuple):
-    run: jax.stages.Compiled
-    """Takes the fixed inputs and a spare number, the varying inputs, those of the levels, the
-    numbers of the blocks to compute and how many they are, and buffers to write into. The first of
-    its two results is those buffers."""
+
+class Memory(NamedTuple):
+    """The arrays that a loop reads and writes."""
+
+    varying: tuple[int, int]
+    """The shape of a matrix with a line for each varying input"""
+    buffers: dict[str, tuple[tuple[int, ...], np.dtype]]
     reals: tuple[str, ...]
     """The output in each line of REALS"""
-    buffers: dict[str, tuple[tuple[int, ...], np.dtype]]
     block: int
     """Outer rows in one turn of the loop"""
 
 
+class Compiled(NamedTuple):
+    run: jax.stages.Compiled
+    """Takes the fixed inputs and a spare number, the varying inputs, those of the levels, a table
+    of what to compute, and the arrays to write into. The first of its two results is those."""
+    memory: Memory
+
+
 def compile_loop(request: Request) -> Compiled:
-    function = jax.jit(lambda inputs: request.function(inputs))  # so that it is traced once
-    inputs = dict.fromkeys((*request.fixed, *request.level_of), _shaped())
-    dtypes = {name: np.dtype(out.dtype) for name, out in function.eval_shape(inputs).items()}
+    """Its table is how many blocks to compute, followed by their numbers."""
+    loop = Loop(request)
 
-    is_narrow = request.is_tuned and len(dtypes) <= _MOST_OUTPUTS_OF_ONE_CALL
-    program = Program.of(function, inputs) if is_narrow else None
-    reals = tuple(name for name, dtype in dtypes.items() if is_narrow and dtype == np.float64)
-    block = _block_rows(request, is_narrow, len(inputs) + len(dtypes))
-    rows, sizes = -(-request.rows // block) * block, request.sizes
-    buffers = {name: ((rows, *sizes), dtype) for name, dtype in dtypes.items() if name not in reals}
-    # Lines a multiple of 4 kB apart would all compete for the same few places in the cache.
-    buffers[REALS] = (max(len(reals), 1), rows + (1 if sizes else 8), *sizes), np.dtype(float)
-
-    def one_chunk(
-        fixed: Any, varying: Named, inner: list[Named], blocks: Any, count: Any, buffers: Buffers
-    ) -> Buffers:
-        scalars = dict(zip(request.fixed, jnp.unstack(fixed), strict=False))
-        if program:
-            one_row = program.given(scalars, request.level_of)
-        else:
-            one_row = lambda others: function(scalars | others)  # noqa: E731
-        # LLVM would make a plain copy one number at a time. A product it makes with vectors.
-        one = (count >= 0).astype(float)
-        wanted = buffers["status"] == BEYOND_SERIES if request.mending else None
-
+    def listed_blocks(solve_block: SolveBlock, table: Any, buffers: Buffers) -> Buffers:
         def turn(index: Any, buffers: Buffers) -> Buffers:
-            first = block * _read(blocks, (index,), (1,))[0]
-            outer = {x: one * _read(varying[x], (first,), (block,)) for x in varying}
-            outputs = _nested(one_row, (block, *sizes))(outer, *inner)
+            first = loop.memory.block * read(table, (index + 1,), (1,))[0]
+            return solve_block(first, first, buffers)
+
+        return lax.fori_loop(0, table[0], turn, buffers)
+
+    return loop.compiled(listed_blocks, (1 + loop.blocks,), loop.buffer_shapes)
+
+
+class Loop:
+    """A request's function, traced and laid out in memory."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self._function = jax.jit(lambda inputs: request.function(inputs))  # so it is traced once
+        inputs = dict.fromkeys((*request.fixed, *request.level_of), shaped())
+        dtypes = {y: np.dtype(out.dtype) for y, out in self._function.eval_shape(inputs).items()}
+
+        is_narrow = request.is_tuned and len(dtypes) <= MOST_OUTPUTS_OF_ONE_CALL
+        nonzero = getattr(request.function, "given_decisions", ())
+        self._program = Program.of(self._function, inputs, nonzero) if is_narrow else None
+        block = _block_rows(request, is_narrow, len(inputs) + len(dtypes))
+        self.blocks = -(-request.rows // block)
+        self.memory = self._laid_out(dtypes, block)
+        self.buffer_shapes = {name: shaped(*kind) for name, kind in self.memory.buffers.items()}
+
+    def compiled(
+        self, run: Callable[[SolveBlock, Any, Any], Any], table: tuple[int, ...], written: Any
+    ) -> Compiled:
+        """`run` takes a SolveBlock, a table of this shape, and arrays like `written` to return."""
+        request, program = self.request, self._program
+
+        def whole(fixed: Any, varying: Any, levels: list[Named], table: Any, written: Any) -> Any:
+            # LLVM would make a plain copy one number at a time. A product it makes with vectors.
+            one = (table.ravel()[0] >= 0).astype(float)
+            wanted = written["status"] == BEYOND_SERIES if request.mending else None
+            return run(self._solver(fixed, varying, levels, one, wanted), table, written)
+
+        is_one_call = program and program.size <= _MOST_STEPS_OF_ONE_CALL
+        call = _as_one_call(whole) if is_one_call else lambda *args: (whole(*args), None)
+        # The spare number among the fixed inputs keeps that array from being empty, and so ignored.
+        lowered = jax.jit(call, donate_argnums=4).lower(
+            shaped((len(request.fixed) + 1,)),
+            shaped(self.memory.varying),
+            [dict.fromkeys(level.names, shaped((level.size,))) for level in request.levels],
+            shaped(table, jnp.int64),
+            written,
+        )
+        options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+        on_cpu = request.device.platform == "cpu"
+        return Compiled(lowered.compile(options if on_cpu else {}), self.memory)
+
+    def _laid_out(self, dtypes: dict[str, np.dtype], block: int) -> Memory:
+        request, program, rows = self.request, self._program, self.blocks * block
+        reals = tuple(name for name, dtype in dtypes.items() if program and dtype == np.float64)
+        sizes = request.sizes
+        interleaved = program.interleaved(request.level_of) if program and sizes else set(dtypes)
+
+        def inner(*outputs: str) -> tuple[int, ...]:
+            return (math.prod(sizes),) if sizes and interleaved.isdisjoint(outputs) else sizes
+
+        buffers = {y: ((rows, *inner(y)), dtype) for y, dtype in dtypes.items() if y not in reals}
+        # Lines a multiple of 4 kB apart would all compete for the same few places in the cache.
+        line = rows + (1 if sizes else 8)
+        buffers[REALS] = (max(len(reals), 1), line, *inner(*reals)), np.dtype(float)
+        return Memory((max(len(request.varying), 1), rows + 8), buffers, reals, block)
+
+    def _solver(
+        self, fixed: Any, varying: Any, levels: list[Named], one: Any, wanted: Any
+    ) -> SolveBlock:
+        request, (_, _, reals, block) = self.request, self.memory
+        scalars = dict(zip(request.fixed, jnp.unstack(fixed), strict=False))
+        if self._program:
+            one_row = self._program.given(scalars, request.level_of)
+        else:
+            one_row = lambda others: self._function(scalars | others)  # noqa: E731
+
+        def solve_block(first: Any, place: Any, buffers: Buffers) -> Buffers:
+            outer = {
+                name: one * read(varying, (line, first), (1, block))[0]
+                for line, name in enumerate(request.varying)
+            }
+            outputs = _nested(one_row, (block, *request.sizes))(outer, *levels)
             outputs |= {name: one * outputs[name] for name in reals}
-            return _stored(outputs, buffers, first, reals, wanted)
+            return _stored(outputs, buffers, place, reals, wanted)
 
-        return lax.fori_loop(0, count, turn, buffers)
-
-    is_one_call = program and program.size <= _MOST_STEPS_OF_ONE_CALL
-    whole = _as_one_call(one_chunk) if is_one_call else lambda *args: (one_chunk(*args), None)
-    # The spare number among the fixed inputs keeps that array from being empty, and so ignored.
-    lowered = jax.jit(whole, donate_argnums=5).lower(
-        _shaped(len(request.fixed) + 1),
-        dict.fromkeys(request.varying, _shaped(rows)),
-        [dict.fromkeys(level.names, _shaped(level.size)) for level in request.levels],
-        _shaped(rows // block, dtype=jnp.int64),
-        _shaped(dtype=jnp.int64),
-        {name: _shaped(*shape, dtype=dtype) for name, (shape, dtype) in buffers.items()},
-    )
-    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-    on_cpu = request.device.platform == "cpu"
-    return Compiled(lowered.compile(options if on_cpu else {}), reals, buffers, block)
+        return solve_block
 
 
 def _block_rows(request: Request, is_narrow: bool, columns: int) -> int:
@@ -148,15 +201,15 @@ def _block_rows(request: Request, is_narrow: bool, columns: int) -> int:
     return min(_OPEN_BLOCK_ROWS // (4 if columns > 700 else 1), request.rows)
 
 
-def _as_one_call(one_chunk: Callable[..., Buffers]) -> Callable[..., tuple[Buffers, Any]]:
+def _as_one_call(whole: Callable[..., Any]) -> Callable[..., tuple[Any, Any]]:
     """The whole loop as one native function, rather than a hundred calls for each block."""
 
     @jax.jit
-    def call(*arguments: Any) -> tuple[Buffers, Any]:
+    def call(*arguments: Any) -> tuple[Any, Any]:
         # XLA aborts the process if such a call ignores an argument, as it would an input that no
         # output depends on. So a second result, which nobody reads, uses them all.
         inputs = jax.tree.leaves(arguments[:-1])
-        return one_chunk(*arguments), sum(values.ravel()[0] for values in inputs)
+        return whole(*arguments), sum(values.ravel()[0] for values in inputs)
 
     return lambda *arguments: set_xla_metadata(
         call(*arguments), xla_cpu_small_call="true", inlineable="false"
@@ -188,20 +241,22 @@ def _stored(
     """
     stored, lines = dict(buffers), {name: line for line, name in enumerate(reals)}
     for name, values in outputs.items():
-        corner = (first, *[0] * (values.ndim - 1))
-        key, at, new = name, corner, values
-        if name in lines:
-            key, at, new = REALS, (lines[name], *corner), values[None]
+        key, line = (REALS, (lines[name],)) if name in lines else (name, ())
+        inner = stored[key].shape[len(line) + 1 :]
+        at = (*line, first, *[0] * len(inner))
+        new = values.reshape(*[1] * len(line), len(values), *inner)
         if wanted is not None:
-            is_wanted = _read(wanted, corner, values.shape).reshape(new.shape)
-            new = jnp.where(is_wanted, new, _read(stored[key], at, new.shape))
+            is_wanted = lax.dynamic_slice_in_dim(
+                wanted, first, len(values), allow_negative_indices=False
+            )
+            new = jnp.where(is_wanted.reshape(new.shape), new, read(stored[key], at, new.shape))
         stored[key] = lax.dynamic_update_slice(stored[key], new, at, allow_negative_indices=False)
     return stored
 
 
-def _read(values: Any, at: tuple[Any, ...], shape: tuple[int, ...]) -> Any:
+def read(values: Any, at: tuple[Any, ...], shape: tuple[int, ...]) -> Any:
     return lax.dynamic_slice(values, at, shape, allow_negative_indices=False)
 
 
-def _shaped(*shape: int, dtype: Any = jnp.float64) -> jax.ShapeDtypeStruct:
+def shaped(shape: tuple[int, ...] = (), dtype: Any = jnp.float64) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(shape, dtype)

@@ -13,17 +13,18 @@ from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.extend import core
 
 from jitvendor.analysis.derivatives import Named
 
-MOST_RECOMPUTED = 8
+MOST_RECOMPUTED = 4
 """Up to this many steps are cheaper to repeat than to store and load."""
 
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 _FREE = {"convert_element_type", "broadcast_in_dim"}
-_NEVER_RECOMPUTED = {"div", "sqrt", "exp", "log", "pow"}
+_NEVER_RECOMPUTED = {"sqrt", "exp", "log", "pow"}
 
 
 class Sharing(NamedTuple):
@@ -49,10 +50,16 @@ _Value: TypeAlias = tuple[_Step, int]
 
 
 class Program:
-    def __init__(self, jaxpr: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        """`inputs` and `outputs` are names for those of the closed `jaxpr`."""
+    def __init__(
+        self, jaxpr: Any, inputs: Sequence[Any], outputs: Sequence[Any], nonzero: Iterable[str] = ()
+    ) -> None:
+        """`inputs` and `outputs` are names for those of the closed `jaxpr`.
+
+        The inputs in `nonzero` are never 0, so whatever serves only that case is left out.
+        """
         self._distinct: dict[Any, _Step] = {}
         self._inputs = {name: _Step() for name in inputs}
+        self._nonzero = {self._inputs[name] for name in nonzero}
         results = self._inline(jaxpr, [(step, 0) for step in self._inputs.values()])
         self._outputs = dict(zip(outputs, results, strict=True))
         needed = {step for step, _ in results}
@@ -62,10 +69,12 @@ class Program:
         self._steps = [step for step in self._distinct.values() if step in needed]
 
     @classmethod
-    def of(cls, function: Callable[[Named], Named], inputs: Iterable[str]) -> "Program":
+    def of(
+        cls, function: Callable[[Named], Named], inputs: Iterable[str], nonzero: Iterable[str] = ()
+    ) -> "Program":
         scalars = dict.fromkeys(inputs, jax.ShapeDtypeStruct((), jnp.float64))
         jaxpr, outputs = jax.make_jaxpr(function, return_shape=True)(scalars)
-        return cls(jaxpr, sorted(scalars), sorted(outputs))
+        return cls(jaxpr, sorted(scalars), sorted(outputs), nonzero)
 
     @property
     def size(self) -> int:
@@ -98,6 +107,21 @@ class Program:
 
         return rest
 
+    def interleaved(self, levels: Mapping[Any, int]) -> set[str]:
+        """The outputs whose own loops read values that vary in some inner levels but not in all.
+
+        Any other output can be written by one long loop over all the inner rows.
+        """
+        causes, inner = self._causes(levels), frozenset(levels.values()) - {0}
+        kept, found = self._worth_keeping(causes), set()
+        for step in (*self._inputs.values(), *self._steps):
+            if step in kept or step.primitive is None or _is_never_recomputed(step, causes):
+                if frozenset() < causes[step] & inner < inner:
+                    found.add(step)
+            elif any(operand in found for operand, _ in step.operands):
+                found.add(step)
+        return {name for name, (step, _) in self._outputs.items() if step in found}
+
     def _inline(self, closed: Any, arguments: list[_Value]) -> list[_Value]:
         """Add a jaxpr's steps and those of all that it calls, each distinct one once."""
         jaxpr = closed.jaxpr
@@ -114,6 +138,8 @@ class Program:
                 results = self._inline(params[_CALLS[primitive.name]], operands)
             elif primitive.name == "stop_gradient":
                 results = operands
+            elif foregone := self._foregone(equation, operands):
+                results = [foregone]
             else:
                 is_real = [out.aval.dtype for out in equation.outvars] == [jnp.float64]
                 step = self._distinct.setdefault(
@@ -123,6 +149,23 @@ class Program:
                 results = [(step, at) for at in range(len(equation.outvars))]
             known.update(zip(equation.outvars, results, strict=True))
         return list(map(read, jaxpr.outvars))
+
+    def _foregone(self, equation: Any, operands: list[_Value]) -> _Value | None:
+        """The result of a test or a choice that comes out the same in every row."""
+        name, result = equation.primitive.name, equation.outvars[0].aval
+        known = [step.constant for step, _ in operands]
+        if result.shape or all(value is None for value in known):
+            return None
+        if name in ("eq", "ne") and operands[0][0] in self._nonzero and known[1] == 0:
+            return self._constant(np.bool_(name == "ne"))
+        if name == "select_n" and known[0] is not None:
+            return operands[1 + int(known[0])]
+        if name == "not" and result.dtype == bool:
+            return self._constant(np.bool_(not known[0]))
+        if name in ("and", "or") and result.dtype == bool:
+            at = 0 if known[0] is not None else 1
+            return operands[at if bool(known[at]) == (name == "or") else 1 - at]
+        return None
 
     def _constant(self, value: Any) -> _Value:
         key = id(value) if jnp.ndim(value) else (jax.typeof(value), float(value).hex())
@@ -154,13 +197,27 @@ class Program:
             work |= set() if step.primitive.name in _FREE else {step}
             shared = len(users[step]) > 1
             spread = any(levels != causes[step] for levels in users[step])
-            if step.primitive.name in _NEVER_RECOMPUTED and (shared or spread):
+            if _is_never_recomputed(step, causes) and (shared or spread):
                 continue
-            if step.is_real and ((shared and len(work) > MOST_RECOMPUTED) or (spread and work)):
+            # Where inner levels first meet, the loop is short, and so too slow to repeat.
+            inner = causes[step] - {0}
+            if all(causes[operand] - {0} < inner for operand, _ in step.operands):
+                is_worth = shared or causes[step] != every_level
+            else:
+                is_worth = (shared and len(work) > MOST_RECOMPUTED) or (spread and bool(work))
+            if step.is_real and is_worth:
                 kept.add(step)
             else:
                 pending[step] = work
         return kept
+
+
+def _is_never_recomputed(step: _Step, causes: dict[_Step, frozenset[int]]) -> bool:
+    if step.primitive.name == "div":
+        # XLA multiplies by the inverse of a divisor that varies in fewer levels than the quotient.
+        divisor, _ = step.operands[1]
+        return causes[divisor] in (causes[step], frozenset())
+    return step.primitive.name in _NEVER_RECOMPUTED
 
 
 def _run(steps: list[_Step], values: dict[_Step, list[Any]], kept: set[_Step]) -> None:
@@ -174,9 +231,13 @@ def _run(steps: list[_Step], values: dict[_Step, list[Any]], kept: set[_Step]) -
         params = step.params
         if step.primitive.name == "scan":
             params = params | {"jaxpr": _arranged(params["jaxpr"])}
-        results = step.primitive.bind(
-            *(values[source][at] for source, at in step.operands), **params
-        )
+        operands = [values[source][at] for source, at in step.operands]
+        if step.primitive.name == "div":  # XLA would merge two quotients, and so keep neither
+            operands = [
+                value * one if source in kept else value
+                for value, (source, _) in zip(operands, step.operands, strict=True)
+            ]
+        results = step.primitive.bind(*operands, **params)
         if not step.primitive.multiple_results:
             results = [results / one if step in kept else results]
         values[step] = results

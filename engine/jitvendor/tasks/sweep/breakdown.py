@@ -27,6 +27,23 @@ class AxisBins:
     def assign(self, first: int, count: int, run: int, inputs: dict[str, np.ndarray]) -> np.ndarray:
         return along(self.bin_of_value, self.stride // run, first, count)
 
+    def at(self, rows: np.ndarray | int) -> np.ndarray:
+        return self.bin_of_value[rows // self.stride % len(self.bin_of_value)]
+
+    def changes(self, rows: range) -> np.ndarray:
+        """Those of these rows at which a bin begins."""
+        cycles = np.arange(rows.start // self.period, -(-rows.stop // self.period))
+        firsts = cycles[:, None] * self.period + np.arange(len(self.low)) * self._bin_rows
+        return firsts[(firsts >= rows.start) & (firsts < rows.stop)]
+
+    def most_met(self, rows: int) -> int:
+        """The most bins that a run of so many rows can meet, as the last bin may be short."""
+        return min(len(self.low), rows // self._bin_rows + 3)
+
+    @property
+    def _bin_rows(self) -> int:
+        return self.stride * int(np.searchsorted(self.bin_of_value, 1))
+
 
 @dataclass(frozen=True, eq=False)
 class ValueBins:

@@ -1,6 +1,5 @@
 """The kernel that suits a sweep's size and shape, behind one way of calling it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +12,7 @@ from jitvendor.config.job import Job
 from jitvendor.design.grid import Batch, Design
 from jitvendor.quantities import OPTIMAL
 from jitvendor.runner.compiling import sharing_of
-from jitvendor.runner.kernel import LEAST_CHUNK_ROWS, Kernel
+from jitvendor.runner.kernel import LEAST_CHUNK_ROWS, Kernel, power_of_two_within
 from jitvendor.runner.looping import MOST_BLOCK_ROWS
 from jitvendor.runner.nesting import levels_for
 from jitvendor.runner.program import Sharing
@@ -29,12 +28,20 @@ MOST_SMALL_INPUTS = 128
 LEAST_SHARING_ROWS = 2**22
 """With fewer rows, finding out what they share takes longer than it saves."""
 
+CACHED_CELLS = 3 * 2**19
+"""A nested kernel is bound by storing its outputs, and so many stay in the last cache."""
+
 
 class Solver:
     """Which kernel it takes depends on the design alone, and never on how the run is cut up."""
 
     def __init__(
-        self, job: Job, design: Design, function: Outputs | FunctionOutputs, chunk_rows: int
+        self,
+        job: Job,
+        design: Design,
+        function: Outputs | FunctionOutputs,
+        chunk_rows: int,
+        outputs: int,
     ) -> None:
         self.design, self.chunk_rows = design, chunk_rows
         decisions = [name for name in job.inputs if job.catalogue.inputs[name].is_decision]
@@ -49,7 +56,11 @@ class Solver:
         self.function = replace(
             function, results=tuple(y for y in function.results if y not in given)
         )
+        if isinstance(self.function, Outputs):
+            always_given = tuple(name for name in decisions if name in given)
+            self.function = replace(self.function, given_decisions=always_given)
 
+        self._cached_rows = power_of_two_within(CACHED_CELLS // (1 + outputs))
         self._general = None
         """A kernel in which every input varies, so that one compilation serves all small sweeps."""
         inputs = len(job.inputs)
@@ -65,13 +76,17 @@ class Solver:
         """The outputs of a chunk. `batch` is the chunk's, if the caller has it anyway."""
         if not self.kernel.levels:
             return self.points((batch or self.design.batch(start, count)).inputs, count)
-        inner_rows = self.design.rows // self._outer.rows
+        varying, outer_rows, skipped = self.covering(start, count)
+        outputs = self.kernel(varying, outer_rows)
+        return {name: values[skipped : skipped + count] for name, values in outputs.items()}
+
+    def covering(self, start: int, count: int) -> tuple[Arrays, int, int]:
+        """For a large sweep's kernel: the inputs of some outer rows, how many they are, and how
+        many of the rows that they stand for come before the chunk."""
+        inner_rows = self.kernel.inner_rows
         first, skipped = divmod(start, inner_rows)
         outer_rows = -(-(skipped + count) // inner_rows)
-        outputs = self.kernel(
-            self._settled(self._outer.batch(first, outer_rows).inputs), outer_rows
-        )
-        return {name: values[skipped : skipped + count] for name, values in outputs.items()}
+        return self._settled(self._outer.batch(first, outer_rows).inputs), outer_rows, skipped
 
     def points(self, inputs: Mapping[str, np.ndarray], count: int) -> Arrays:
         """The outputs at any values of the inputs that vary, however many."""
@@ -97,9 +112,15 @@ class Solver:
         most_rows = min(MOST_BLOCK_ROWS, self.chunk_rows // 8)
         if not (self._sharing and (levels := levels_for(self._sharing, axes, most_rows))):
             return self._flat
-        inner_rows = math.prod(len(next(iter(level.values()))) for level in levels)
+        nested = Kernel(self.function, self.design.fixed, 0, levels)
         # A chunk may start and end within an outer row.
-        return Kernel(self.function, self.design.fixed, self.chunk_rows // inner_rows + 2, levels)
+        rows = max(self.chunk_rows, self._cached_rows) // nested.inner_rows + 2
+        return replace(nested, rows=rows)
+
+    @property
+    def unwritten_chunk_rows(self) -> int:
+        """The best size for a chunk that will be no row group."""
+        return self._cached_rows if self.kernel.levels else self.chunk_rows
 
     @cached_property
     def _flat(self) -> Kernel:

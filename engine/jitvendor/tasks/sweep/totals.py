@@ -1,5 +1,6 @@
 """The totals of one part of a sweep, gathered chunk by chunk."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyarrow as pa
 from jitvendor.analysis.digest import Digest, merge
 from jitvendor.analysis.sketches import Histogram, moments
 from jitvendor.quantities import Status
+from jitvendor.tasks.sweep.breakdown import Breakdown
 from jitvendor.tasks.sweep.gathering import COMBINE, NEUTRAL, Route, routes_for
 from jitvendor.tasks.sweep.summaries import ROWS, SOLVED, Summaries, count_of
 
@@ -60,10 +62,8 @@ class Totals:
         self._count(routes, ROWS, None)
         self._count(routes, SOLVED, chunk.solved)
         statuses = [count] if chunk.solved is None else np.bincount(chunk.status)
-        digest: Digest = {"sum.status": np.zeros(len(Status), int)}
-        digest["sum.status"][: len(statuses)] = statuses
 
-        extents, spreads, negatives = [], {}, {}
+        extents, spreads, negatives, histograms = [], {}, {}, {}
         for name in summaries.gathered:  # all passes over one column together, while it is in cache
             cells = chunk.cells[name]
             extent = self._break_down(routes, name, cells) or _extent(
@@ -73,14 +73,36 @@ class Totals:
             if name in summaries.shown:
                 values = cells.values if cells.valid is None else cells.values[cells.valid]
                 spreads[name] = moments(values, extent.sum)
-                negatives[name] = np.count_nonzero(values < 0) if extent.min < 0 else 0
+                negatives[name] = int(np.count_nonzero(values < 0)) if extent.min < 0 else 0
                 if name in summaries.ranked:
-                    digest[f"bin.{name}"] = Histogram.of(values, extent.min, extent.max).packed()
+                    histograms[name] = Histogram.of(values, extent.min, extent.max)
+        self.add_columns(statuses, extents, spreads, negatives)
+        self._merged = merge(
+            [self._merged, {f"bin.{name}": one.packed() for name, one in histograms.items()}]
+        )
 
+    def add_columns(
+        self,
+        statuses: Sequence[int] | np.ndarray,
+        extents: Sequence[Extent] | np.ndarray,
+        spreads: Mapping[str, tuple[float, float, float]],
+        negatives: Mapping[str, int],
+    ) -> None:
+        """For some rows: the count of each status, and the totals of the columns as a whole."""
+        summaries = self.summaries
+        digest: Digest = {"sum.status": np.zeros(len(Status), int)}
+        digest["sum.status"][: len(statuses)] = statuses
         digest |= zip(EXTENT_KEYS, np.array(extents, float).reshape(-1, 4).T, strict=True)
         digest["var.shown"] = np.array([spreads[y] for y in summaries.shown], float).reshape(-1, 3)
         digest["sum.negatives"] = np.array([negatives[y] for y in summaries.main], int)
         self._merged = merge([self._merged, digest])
+
+    def add_cells(
+        self, one: Breakdown, statistic: str, name: str, cells: np.ndarray, values: np.ndarray
+    ) -> None:
+        """Combine each value into its cell, if the breakdown keeps this statistic of `name`."""
+        if slot := self.summaries.slots[statistic].get((one, name)):
+            COMBINE[statistic].at(self._cells[statistic][slot], cells, values)
 
     def _count(self, routes: list[Route], name: str, counted: np.ndarray | None) -> None:
         ones = None if counted is None else counted.astype(float)
@@ -107,8 +129,7 @@ class Totals:
 
     def _scatter(self, route: Route, statistic: str, name: str, reduced: np.ndarray) -> None:
         for one, cells in route.cells.items():
-            if slot := self.summaries.slots[statistic].get((one, name)):
-                COMBINE[statistic].at(self._cells[statistic][slot], cells, reduced)
+            self.add_cells(one, statistic, name, cells, reduced)
 
 
 def _extent(cells: Cells, start: int, repeats: int) -> Extent:

@@ -1,7 +1,8 @@
 """A sweep: one row of results for each scenario of a design."""
 
 from collections import Counter
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,8 @@ from jitvendor.quantities import LARGEST_WHOLE, Role, Status
 from jitvendor.runner import arrow
 from jitvendor.runner.kernel import MOST_CHUNK_ROWS, chunk_rows, power_of_two_within
 from jitvendor.runner.work import Emit, Outcome, RowWork
-from jitvendor.tasks.sweep.solving import Solver
+from jitvendor.tasks.sweep.grid_totals import GridTotals
+from jitvendor.tasks.sweep.solving import Arrays, Solver
 from jitvendor.tasks.sweep.summaries import Summaries, is_summarised
 from jitvendor.tasks.sweep.summary_tables import status_counts, summary_tables
 from jitvendor.tasks.sweep.totals import Cells, Chunk, Totals
@@ -42,7 +44,8 @@ class Sweep(RowWork):
         # The default part_rows is in the run_id, and was set before there was a sample_id.
         width = sum(not _is_sample_id(column) for column in columns)
         function = outputs_for(job, wanted, job.checks, derivatives)
-        self.solver = Solver(job, design, function, chunk_rows(design.rows, width))
+        outputs = sum(is_summarised(c) and c.name not in design.varying for c in columns)
+        self.solver = Solver(job, design, function, chunk_rows(design.rows, width), outputs)
 
         self.keeps_rows = job.output.rows
         self.part_rows = job.output.part_rows or _part_rows(design.rows, width, self.keeps_rows)
@@ -79,10 +82,16 @@ class Sweep(RowWork):
     def summaries(self) -> Summaries:
         return Summaries(self.solver, self.columns)
 
+    @cached_property
+    def grid_totals(self) -> GridTotals | None:
+        return GridTotals.of(self.solver, self.summaries, self.columns, self.part_rows)
+
     def compute(self, part: int, emit: Emit | None = None) -> Digest:
         totals = Totals(self.summaries)
-        for start, count in self._chunks(part):
-            chunk = self._chunk(start, count)
+        if self.grid_totals:
+            self.grid_totals.add(totals, self._rows_in(part), emit and partial(self._emit, emit))
+            return totals.digest()
+        for chunk in self._chunks(part):
             if emit:
                 emit(self._table(chunk))
             totals.add(chunk)
@@ -91,21 +100,26 @@ class Sweep(RowWork):
 
     def rows_of(self, part: int) -> list[pa.Table]:
         """The part's rows alone, for a caller that keeps them and wants no summaries."""
-        return [self._table(self._chunk(start, count)) for start, count in self._chunks(part)]
+        return list(map(self._table, self._chunks(part)))
 
     def finish(self, digest: Digest) -> Outcome:
         return Outcome(summary_tables(self.summaries, digest), status_counts(digest), [])
 
-    def _chunks(self, part: int) -> list[tuple[int, int]]:
-        first, end = part * self.part_rows, min((part + 1) * self.part_rows, self.rows)
-        step = self.solver.chunk_rows
-        return [(start, min(step, end - start)) for start in range(first, end, step)]
+    def _emit(self, emit: Emit, start: int, outputs: Arrays) -> None:
+        emit(self._table(self._chunk(start, outputs)))
 
-    def _chunk(self, start: int, count: int) -> Chunk:
-        design = self.design
-        batch = design.batch(start, count) if design.table or design.drawn else None
-        outputs = self.solver.rows(start, count, batch)
-        batch, status = batch or Batch({}, {}, None), outputs["status"]
+    def _rows_in(self, part: int) -> range:
+        return range(part * self.part_rows, min((part + 1) * self.part_rows, self.rows))
+
+    def _chunks(self, part: int) -> Iterator[Chunk]:
+        design, rows, step = self.design, self._rows_in(part), self.solver.chunk_rows
+        for start in rows[::step]:
+            count = min(step, rows.stop - start)
+            batch = design.batch(start, count) if design.table or design.drawn else None
+            yield self._chunk(start, self.solver.rows(start, count, batch), batch)
+
+    def _chunk(self, start: int, outputs: Arrays, batch: Batch | None = None) -> Chunk:
+        design, batch, status = self.design, batch or Batch({}, {}, None), outputs["status"]
         if batch.invalid is not None:
             status = np.where(batch.invalid, np.int8(Status.invalid_input), status)
         solved = status == Status.ok if status.any() else None
