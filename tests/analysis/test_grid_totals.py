@@ -40,8 +40,7 @@ GRIDS = {
 @pytest.fixture(autouse=True)
 def every_grid_is_large(monkeypatch):
     monkeypatch.setattr(solving, "MOST_SMALL_CELLS", 0)
-    monkeypatch.setattr(solving, "LEAST_SHARING_ROWS", 0)
-    monkeypatch.setattr(grid_totals, "LEAST_ROWS", 0)
+    monkeypatch.setattr(solving, "LEAST_LARGE_ROWS", 0)
     monkeypatch.setattr(grid_totals, "STRETCH_ROWS", 7001)
 
 

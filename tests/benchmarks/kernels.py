@@ -3,6 +3,7 @@
 import os
 import shutil
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -18,10 +19,12 @@ from jitvendor.runner.kernel import Kernel
 from jitvendor.store.files import Layout
 from jitvendor.store.parts import Parts
 from jitvendor.tasks.sweep.work import Sweep
-from timing import at_least, at_most, best_of, seconds, show, timed
+from timing import at_least, at_most, best_of, seconds, show, timed, timed_twice
 from workload import FIXED, MATERIAL_FIELDS, RESULTS, ROWS, overrides, with_candidates
 
 CHUNK = 2**17
+CACHED_CHUNK = 2**15
+"""The outputs of so many rows stay in the last cache."""
 
 
 def sweep_of(*arguments):
@@ -32,21 +35,27 @@ def sweep(*more):
     return sweep_of(*overrides(), *more)
 
 
-def chunks(work, rows=ROWS):
-    step = work.solver.kernel.rows
+def chunks(work, rows=ROWS, step=None):
+    step = step or work.solver.kernel.rows
     return [work.design.batch(at, step).inputs for at in range(0, rows, step)]
 
 
 def on_all_cores(function, inputs, workers=None):
-    def without_result(at):
-        function(inputs[at])
+    """As Numba's do, the threads and their memory last from one measurement to the next."""
+    workers = workers or cores()
+    threads = ThreadPoolExecutor(workers)
 
-    return lambda: list(in_threads(without_result, range(len(inputs)), workers))
+    def work_through(waiting):
+        for one in waiting:
+            function(one)
+
+    return lambda: list(threads.map(work_through, [iter(inputs)] * workers))
 
 
 def running(kernel, inputs):
-    kernel(inputs[0], kernel.rows)
-    return on_all_cores(lambda chunk: kernel(chunk, kernel.rows), inputs)
+    rows = len(inputs[0]["theta"])
+    kernel(inputs[0], rows)
+    return on_all_cores(lambda chunk: kernel(chunk, rows), inputs)
 
 
 def stored(parts):
@@ -80,6 +89,11 @@ def peers(scratch):
         assert_same(solver(chunk), ours)
     spoiling = [chunk | {"theta": 0.3 + chunk["theta"]} for chunk in inputs]
 
+    small, small_solver = (
+        chunks(work, len(inputs) * CHUNK, CACHED_CHUNK),
+        numba_model.Solver(CACHED_CHUNK),
+    )
+
     def blocked(block):
         return lambda chunk: [None for _ in numpy_model.solve_blocked(chunk, block)]
 
@@ -93,11 +107,13 @@ def peers(scratch):
 
     times = best_of(
         5,
-        **timed(
+        **timed_twice(
             only_storing=on_all_cores(only_storing, inputs),
             kernel=running(work.solver.kernel, inputs),
             kernel_beyond_the_series=running(work.solver.kernel, spoiling),
             numba=lambda: [None for chunk in inputs if solver(chunk)],
+            kernel_in_cache=running(work.solver.kernel, small),
+            numba_in_cache=lambda: [None for chunk in small if small_solver(chunk)],
             numpy=on_all_cores(blocked(2**13), inputs, 1),
             numpy_threads=on_all_cores(blocked(2**15), inputs, cores()),
         ),
@@ -106,6 +122,7 @@ def peers(scratch):
     numpy = min(times["numpy"], times["numpy_threads"])
     at_least("kernel against blocked NumPy", numpy / times["kernel"], 1.5)
     at_least("kernel against Numba", times["numba"] / times["kernel"], 1)
+    at_least("the same in the cache", times["numba_in_cache"] / times["kernel_in_cache"], 1)
 
 
 def sharing(scratch):
@@ -118,9 +135,12 @@ def _candidates(results, label, against_flat, against_numba):
     work = sweep_of(*with_candidates(), "checks=false", f"columns=[{','.join(results)}]")
     solver, design, pairs = work.solver, work.design, numba_candidates.PAIRS
     assert solver.kernel.levels
-    stretches = [(at, min(CHUNK, work.rows - at)) for at in range(0, work.rows, CHUNK)]
+
+    def stretches(step):
+        return [(at, min(step, work.rows - at)) for at in range(0, work.rows, step)]
+
     flat = Kernel(solver.function, design.fixed, CHUNK)
-    flat_inputs = [(design.batch(*stretch).inputs, stretch[1]) for stretch in stretches]
+    flat_inputs = [(design.batch(*stretch).inputs, stretch[1]) for stretch in stretches(CHUNK)]
 
     step = 1024 * pairs
     numba = numba_candidates.Solver(step, results)
@@ -134,8 +154,10 @@ def _candidates(results, label, against_flat, against_numba):
 
     times = best_of(
         7,
-        **timed(
-            nested=on_all_cores(lambda stretch: solver.rows(*stretch), stretches),
+        **timed_twice(
+            nested=on_all_cores(
+                lambda stretch: solver.rows(*stretch), stretches(solver.unwritten_chunk_rows)
+            ),
             flat=on_all_cores(lambda chunk: flat(*chunk), flat_inputs),
             numba=lambda: [None for chunk in rows if numba.row_by_row(chunk)],
             numba_hoisted=lambda: [None for chunk in outer if numba.hoisted(chunk)],

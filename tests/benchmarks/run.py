@@ -4,6 +4,7 @@ A group is any public function in this folder whose one parameter is `scratch`, 
 files. Together they need about 15 GB of disk there, and 8 GB of memory for the plain script.
 """
 
+import compileall
 import importlib
 import inspect
 import os
@@ -11,6 +12,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import jitvendor
+from jitvendor.cli import process
 from timing import seconds
 
 
@@ -28,6 +31,10 @@ def groups():
 
 
 if __name__ == "__main__":
+    # Measure what users run: the command's settings, and byte code as pip would install it.
+    process.claim()
+    process.settle()
+    compileall.compile_dir(Path(jitvendor.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         os.environ["JITVENDOR_CACHE"] = str(Path(folder, "cache"))
         known = groups()

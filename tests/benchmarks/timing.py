@@ -42,6 +42,13 @@ def timed(**functions):
     return {name: lambda f=function: seconds(f) for name, function in functions.items()}
 
 
+def timed_twice(**functions):
+    """For short runs. The first meets cold caches, and Numba's threads, which spin on for a while."""
+    return {
+        name: lambda f=function: min(seconds(f), seconds(f)) for name, function in functions.items()
+    }
+
+
 def command(arguments, folder=None, **environment):
     """A command's time and peak memory. `folder` is emptied first."""
     if folder:

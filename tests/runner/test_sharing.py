@@ -67,7 +67,7 @@ def test_a_nested_sweep_has_the_rows_and_summaries_of_a_flat_one(cli, monkeypatc
     design += ("checks=false", "columns=[total_cost,run_time,m1_batch_size]")
     cli(*design, "output.dir=flat", "output.report=false")
     monkeypatch.setattr(solving, "MOST_SMALL_CELLS", 0)
-    monkeypatch.setattr(solving, "LEAST_SHARING_ROWS", 0)
+    monkeypatch.setattr(solving, "LEAST_LARGE_ROWS", 0)
     used, find = [], compiling._load_or_compile
     monkeypatch.setattr(
         compiling, "_load_or_compile", lambda *key: used.append(key[0]) or find(*key)
@@ -89,7 +89,7 @@ def test_a_nested_sweep_has_the_rows_and_summaries_of_a_flat_one(cli, monkeypatc
 
 
 def test_a_column_that_rows_share_is_summarised_from_one_row_of_each_run(monkeypatch):
-    monkeypatch.setattr(solving, "LEAST_SHARING_ROWS", 0)
+    monkeypatch.setattr(solving, "LEAST_LARGE_ROWS", 0)
     design = ["params.theta=lin:0:0.1:7", *CANDIDATES, "output.part_rows=500"]
     work = Sweep(parse_job(compose(design)))
     repeats = work.summaries.repeats

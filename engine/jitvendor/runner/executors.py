@@ -24,8 +24,8 @@ def cores() -> int:
 def in_threads(
     function: Callable[[int], Done], parts: Iterable[int], workers: int | None = None
 ) -> Generator[Done, None, None]:
-    """Results in order, with few parts waiting. While one thread writes, another computes."""
-    workers = workers or max(min(cores() + 1, MOST_DEFAULT_WORKERS), jax.local_device_count())
+    """Results in order, with few parts waiting."""
+    workers = workers or max(min(cores(), MOST_DEFAULT_WORKERS), jax.local_device_count())
     unwanted = threading.Event()
     pool = ThreadPoolExecutor(workers, "jitvendor", setattr, (_thread, "unwanted", unwanted))
     started: deque[Future[Done]] = deque()

@@ -14,8 +14,8 @@ from jitvendor.analysis.derivatives import Named
 from jitvendor.model.functions import BEYOND_SERIES
 from jitvendor.runner.program import Program
 
-BLOCK_ROWS = 128
-"""Rows in one turn of the loop: their temporaries fit the L1 cache."""
+BLOCK_ROWS = 256
+"""Rows in one turn of the loop. The temporaries in use at one time fit the L1 cache."""
 
 LEAST_VECTOR_ROWS = 48
 """LLVM unrolls a shorter loop, which then runs on single numbers rather than vectors."""
@@ -149,9 +149,12 @@ class Loop:
             shaped(table, jnp.int64),
             written,
         )
-        options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-        on_cpu = request.device.platform == "cpu"
-        return Compiled(lowered.compile(options if on_cpu else {}), self.memory)
+        options: dict[str, Any] = {}
+        if request.device.platform == "cpu":
+            options["xla_cpu_prefer_vector_width"] = 512
+        if is_one_call:  # its steps run one after another, so the order that needs least memory
+            options["xla_cpu_scheduler_type"] = "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"
+        return Compiled(lowered.compile(options), self.memory)
 
     def _laid_out(self, dtypes: dict[str, np.dtype], block: int) -> Memory:
         request, program, rows = self.request, self._program, self.blocks * block
@@ -184,6 +187,8 @@ class Loop:
                 for line, name in enumerate(request.varying)
             }
             outputs = _nested(one_row, (block, *request.sizes))(outer, *levels)
+            if self._program:  # stored as soon as known, so that memory works while we compute
+                outputs = {name: outputs[name] for name in self._program.outputs}
             outputs |= {name: one * outputs[name] for name in reals}
             return _stored(outputs, buffers, place, reals, wanted)
 

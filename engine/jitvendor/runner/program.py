@@ -81,6 +81,12 @@ class Program:
         """The steps, with a loop as one."""
         return len(self._steps)
 
+    @property
+    def outputs(self) -> list[Any]:
+        """Their names, in the order in which they become known."""
+        places = {step: place for place, step in enumerate(self._steps)}
+        return sorted(self._outputs, key=lambda name: places.get(self._outputs[name][0], -1))
+
     def sharing(self, varying: Iterable[str]) -> Sharing:
         causes, found = self._causes({name: name for name in varying}), Counter[frozenset[str]]()
         for step in self._steps:

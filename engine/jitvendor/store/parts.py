@@ -22,6 +22,9 @@ from jitvendor.store.receipts import Receipt, read_receipt, write_receipt
 
 _BLOCK_BYTES = 2**18
 
+_PAGE_BYTES = 2**16
+"""The writer copies a page several times, and one of this size stays in the cache meanwhile."""
+
 
 def parquet_writer(
     target: Path | pa.NativeFile,
@@ -41,7 +44,8 @@ def parquet_writer(
         use_dictionary=[field.name for field in schema if "string" in str(field.type)],
         write_statistics=statistics,
         store_schema=False,
-        write_batch_size=2**14,
+        data_page_size=_PAGE_BYTES,
+        write_batch_size=_PAGE_BYTES // 8,
     )
 
 

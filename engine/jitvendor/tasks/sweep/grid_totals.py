@@ -24,9 +24,6 @@ from jitvendor.tasks.sweep.solving import Arrays, Solver
 from jitvendor.tasks.sweep.summaries import ROWS, SOLVED, Summaries, count_of
 from jitvendor.tasks.sweep.totals import Totals
 
-LEAST_ROWS = 2**21
-"""With fewer, such a kernel would not repay its compiling."""
-
 STRETCH_ROWS = 2**21
 """The segments and tracks of up to this many rows are held, and then added to the totals."""
 
@@ -55,7 +52,7 @@ class GridTotals:
         if (
             design.table
             or design.drawn
-            or design.rows < LEAST_ROWS
+            or not solver.is_large
             or not isinstance(solver.function, Outputs)
             or len(summaries.gathered) >= MOST_OUTPUTS_OF_ONE_CALL
             or jax.default_backend() != "cpu"

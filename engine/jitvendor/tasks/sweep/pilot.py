@@ -24,7 +24,7 @@ def influences(
     trials = {name: np.tile(values, 1 + len(inputs)) for name, values in points.items()}
     for at, name in enumerate(inputs, 1):
         random.shuffle(trials[name][at * POINTS : (at + 1) * POINTS])
-    outputs = solver.points(trials, (1 + len(inputs)) * POINTS)
+    outputs = solver.trials(trials, (1 + len(inputs)) * POINTS, results)
     solved = (outputs["status"] == 0).reshape(-1, POINTS)
     compared = solved[1:] & solved[0]
     found = {}

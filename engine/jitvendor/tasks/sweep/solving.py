@@ -1,6 +1,6 @@
 """The kernel that suits a sweep's size and shape, behind one way of calling it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from jitvendor.analysis.function import FunctionOutputs
 from jitvendor.analysis.outputs import Outputs
 from jitvendor.config.job import Job
+from jitvendor.config.options import Derivatives
 from jitvendor.design.grid import Batch, Design
 from jitvendor.quantities import OPTIMAL
 from jitvendor.runner.compiling import sharing_of
@@ -25,8 +26,8 @@ MOST_SMALL_CELLS = 2**23
 MOST_SMALL_INPUTS = 128
 """A kernel in which more inputs than this vary is slow to compile."""
 
-LEAST_SHARING_ROWS = 2**22
-"""With fewer rows, finding out what they share takes longer than it saves."""
+LEAST_LARGE_ROWS = 2**21
+"""With fewer rows, a kernel that shares their work or totals them would not repay its compiling."""
 
 CACHED_CELLS = 3 * 2**19
 """A nested kernel is bound by storing its outputs, and so many stay in the last cache."""
@@ -61,21 +62,20 @@ class Solver:
             self.function = replace(self.function, given_decisions=always_given)
 
         self._cached_rows = power_of_two_within(CACHED_CELLS // (1 + outputs))
+        self.is_large = design.rows >= LEAST_LARGE_ROWS
+        self._has_few_inputs = len(job.inputs) <= MOST_SMALL_INPUTS
+        is_small = design.rows * len(job.inputs) <= MOST_SMALL_CELLS and self._has_few_inputs
         self._general = None
         """A kernel in which every input varies, so that one compilation serves all small sweeps."""
-        inputs = len(job.inputs)
-        if (
-            isinstance(function, Outputs)
-            and not function.derivatives.of
-            and inputs <= MOST_SMALL_INPUTS
-        ):
+        if is_small and isinstance(function, Outputs) and not function.derivatives.of:
             self._general = Kernel(function, {}, LEAST_CHUNK_ROWS)
-        self._is_small = design.rows * inputs <= MOST_SMALL_CELLS
 
     def rows(self, start: int, count: int, batch: Batch | None = None) -> Arrays:
         """The outputs of a chunk. `batch` is the chunk's, if the caller has it anyway."""
         if not self.kernel.levels:
-            return self.points((batch or self.design.batch(start, count)).inputs, count)
+            return self._points(
+                self.kernel, (batch or self.design.batch(start, count)).inputs, count
+            )
         varying, outer_rows, skipped = self.covering(start, count)
         outputs = self.kernel(varying, outer_rows)
         return {name: values[skipped : skipped + count] for name, values in outputs.items()}
@@ -88,11 +88,22 @@ class Solver:
         outer_rows = -(-(skipped + count) // inner_rows)
         return self._settled(self._outer.batch(first, outer_rows).inputs), outer_rows, skipped
 
-    def points(self, inputs: Mapping[str, np.ndarray], count: int) -> Arrays:
-        """The outputs at any values of the inputs that vary, however many."""
-        inputs, kernel = self._settled(inputs), self._flat
-        if self._general and (self._is_small or self.kernel.levels):
-            kernel = self._general
+    def trials(
+        self, inputs: Mapping[str, np.ndarray], count: int, results: Sequence[str]
+    ) -> Arrays:
+        """The status and these results, at any values of the inputs that vary."""
+        kernel = self._general or self._flat
+        # A large run may never use its flat kernel, which is slower to compile and to load.
+        if self.is_large and self._has_few_inputs and isinstance(self.function, Outputs):
+            light = replace(
+                self.function, results=tuple(results), checks=False, derivatives=Derivatives()
+            )
+            kernel = Kernel(light, self.design.fixed, LEAST_CHUNK_ROWS)
+        return self._points(kernel, inputs, count)
+
+    def _points(self, kernel: Kernel, inputs: Mapping[str, np.ndarray], count: int) -> Arrays:
+        inputs = self._settled(inputs)
+        if kernel is self._general:
             inputs = {x: np.broadcast_to(c, count) for x, c in self._constants.items()} | inputs
         return kernel(inputs, count) if count <= kernel.rows else kernel.in_pieces(inputs, count)
 
@@ -106,7 +117,7 @@ class Solver:
     @cached_property
     def kernel(self) -> Kernel:
         """That of the run's own rows."""
-        if self._general and self._is_small:
+        if self._general:
             return self._general
         axes = {name: axis.values for name, axis in self.design.axes.items()}
         most_rows = min(MOST_BLOCK_ROWS, self.chunk_rows // 8)
@@ -128,7 +139,7 @@ class Solver:
 
     @cached_property
     def _sharing(self) -> Sharing | None:
-        if self.design.rows < LEAST_SHARING_ROWS or not isinstance(self.function, Outputs):
+        if not self.is_large or not isinstance(self.function, Outputs):
             return None
         return sharing_of(
             self.function.with_series(), tuple(self.design.fixed), self.design.varying
