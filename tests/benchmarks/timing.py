@@ -43,7 +43,7 @@ def timed(**functions):
 
 
 def timed_twice(**functions):
-    """For short runs. The first meets cold caches, and Numba's threads, which spin on for a while."""
+    """For short runs, as the first meets cold caches and Numba's threads, which spin on."""
     return {
         name: lambda f=function: min(seconds(f), seconds(f)) for name, function in functions.items()
     }

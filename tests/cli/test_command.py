@@ -155,3 +155,17 @@ def test_a_small_run_never_imports_pandas_or_scipy():
         "assert not {'pandas', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL)
+
+
+@pytest.mark.parametrize(
+    ("call", "expected"), [("main()", "False system"), ("main([])", "True None")]
+)
+def test_only_the_command_itself_changes_the_settings_of_its_process(call, expected, monkeypatch):
+    monkeypatch.delenv("ARROW_DEFAULT_MEMORY_POOL", raising=False)
+    code = (
+        f"import os; from jitvendor.cli import main; {call}; import jax; "
+        "print(jax.config.read('jax_cpu_enable_async_dispatch'), "
+        "os.environ.get('ARROW_DEFAULT_MEMORY_POOL'))"
+    )
+    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert ran.stdout.splitlines()[-1] == expected

@@ -91,3 +91,9 @@ def test_jax_settings_are_left_alone():
         "assert jax.config.values == before and jax.numpy.ones(1).dtype == 'float32'"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_huge_defect_cost_that_is_all_avoided_leaves_the_total_exact():
+    given = {"m1_deliveries": 3, "m1_jit_gain": 0.5, "m2_deliveries": 1}
+    cheap, dear = (jitvendor.solve(inputs=given | {"rework_cost": cost}) for cost in (0, 1e15))
+    assert dear["total_cost"] == pytest.approx(cheap["total_cost"], rel=1e-14)

@@ -10,14 +10,17 @@ import pytest
 
 import jitvendor
 from jitvendor.analysis.digest import merge
+from jitvendor.analysis.outputs import Outputs
 from jitvendor.config.compose import compose
 from jitvendor.config.job import parse_job
+from jitvendor.formulation import Formulation
 from jitvendor.runner import compiling
 from jitvendor.runner.kernel import Kernel
 from jitvendor.runner.looping import Level, Request, compile_loop
+from jitvendor.runner.program import Program
 from jitvendor.tasks.sweep import solving
 from jitvendor.tasks.sweep.work import Sweep
-from support import files_of
+from support import DECISIONS, EXAMPLE2, INPUTS, files_of
 
 CANDIDATES = ("materials.m1.deliveries=int:1:12", "materials.m2.deliveries=int:1:12")
 
@@ -34,8 +37,37 @@ def test_each_step_is_computed_at_the_size_of_the_axes_that_it_depends_on(x64):
     request = Request(tuned, ("k",), ("a",), 100, jax.devices()[0], levels)
     compiled = compile_loop(request)
     text = compiled.run.as_text()
-    shapes = re.findall(r"f64\[([\d,]*)\]\S* (sqrt|exponential)\(", text)
-    assert sorted(shapes) == [(str(compiled.block), "sqrt"), ("5", "exponential")]
+    shapes = re.findall(r"f64\[(?:1,)?([\d,]*)\]\S* (sqrt|exponential)\(", text)
+    assert sorted(shapes) == [(str(compiled.memory.block), "sqrt"), ("5", "exponential")]
+
+
+def test_a_decision_that_is_always_given_is_not_searched_for(x64):
+    def program(*given):
+        results = ("total_cost", "m1_deliveries")
+        function = Outputs(("m1", "m2"), Formulation(), results, given_decisions=given)
+        return Program.of(function, (*INPUTS, *DECISIONS), given)
+
+    inputs = EXAMPLE2.replace(order_quantity=700, m1_deliveries=3, m2_deliveries=5).inputs()
+    inputs = {name: jnp.float64(value) for name, value in inputs.items()}
+    general, given = program(), program(*DECISIONS)
+    assert given.size < general.size / 2
+    found, expected = (one.given(inputs, {})({}) for one in (given, general))
+    assert found == expected and found["m1_deliveries"] == 3
+
+
+def test_only_outputs_that_mix_short_axes_need_short_loops(x64):
+    def function(x):
+        product = x["a"] * x["b"] + x["c"]
+        return {
+            "sum": product,
+            "positive": product > 0,
+            "along_b": x["a"] + x["b"],
+            "outer": -x["a"],
+        }
+
+    program = Program.of(function, "abc")
+    assert program.interleaved({"a": 0, "b": 1, "c": 2}) == {"along_b"}
+    assert program.interleaved({"a": 0, "b": 1, "c": 1}) == set()
 
 
 def test_levels_are_crossed_with_the_rows_in_order(monkeypatch):

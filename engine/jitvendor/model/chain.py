@@ -40,8 +40,8 @@ class _Supply(NamedTuple):
     """What adds up over the materials."""
 
     costs: MaterialCosts = MaterialCosts(*[0.0] * len(MaterialCosts._fields))
-    net_total: Real = 0.0
-    """Those costs, less the cost of the defects that the deliveries avoid"""
+    total: Real = 0.0
+    """Of those costs. Summed by material first, as a grid's rows share each material's sum."""
     avoided: Real = 0.0
     unbounded: Real = 0.0
     uncountable: Real = 0.0
@@ -66,11 +66,10 @@ def _supply(
     unbought = plan.count == 0
     at_least_one = jnp.maximum(plan.count, 1)
     costs = material_costs(material, run, plan.count, plan.wait, costing)
-    avoided = material.jit_gain * (at_least_one - 1)
     supply = _Supply(
         costs=costs,
-        net_total=sum(costs) - avoided * run.defect_cost,
-        avoided=avoided,
+        total=sum(costs),
+        avoided=material.jit_gain * (at_least_one - 1),
         unbounded=jnp.where(chosen & ~unbought & (plan.net_cost <= 0), 1.0, 0.0),
         uncountable=jnp.where(chosen & ~(plan.count < LARGEST_WHOLE), 1.0, 0.0),
         beyond_series=jnp.where(plan.within_series, 0.0, 1.0),
@@ -91,13 +90,13 @@ def solve_chain(
     params, costing = scenario.params, formulation.costing
     order = place_order(params, formulation.order_rule)
     run = produce(params, order.quantity, formulation, functions)
-    # Each material adds a term of its own to the total, so rows that share a material share it.
-    unsupplied = _Supply(net_total=sum(production_costs(params, run, 1.0, costing)))
+    # The total starts from a run without defects, which no material changes.
+    flawless = _Supply(total=sum(production_costs(params, run, 0.0, costing)))
     supply, each = sum_and_collect(
-        partial(_supply, run=run, costing=costing), stackable(scenario), unsupplied
+        partial(_supply, run=run, costing=costing), stackable(scenario), flawless
     )
     making = production_costs(params, run, 1 - supply.avoided, costing)
-    total_cost = supply.net_total
+    total_cost = supply.total + run.defect_cost * (1 - supply.avoided)
     if extra_cost is not None:
         total_cost += extra_cost(order.quantity, run.time)
     price = params.target_margin + total_cost / order.quantity

@@ -192,7 +192,8 @@ class Program:
             for operand in {operand for operand, _ in step.operands}:
                 users[operand].append(causes[step])
         every_level = frozenset().union(*causes.values())
-        for step, _ in self._outputs.values():
+        outputs = [step for step, _ in self._outputs.values()]
+        for step in outputs:
             users[step].append(every_level)
 
         kept, pending = set(), defaultdict[_Step, set[_Step]](set)
@@ -205,10 +206,10 @@ class Program:
             spread = any(levels != causes[step] for levels in users[step])
             if _is_never_recomputed(step, causes) and (shared or spread):
                 continue
-            # Where inner levels first meet, the loop is short, and so too slow to repeat.
+            # Where inner levels first meet, the loop is short and slow, so it does nothing else.
             inner = causes[step] - {0}
             if all(causes[operand] - {0} < inner for operand, _ in step.operands):
-                is_worth = shared or causes[step] != every_level
+                is_worth = shared or step not in outputs
             else:
                 is_worth = (shared and len(work) > MOST_RECOMPUTED) or (spread and bool(work))
             if step.is_real and is_worth:

@@ -25,7 +25,7 @@ from jitvendor.runner.looping import (
 )
 
 SEGMENT_ROWS = 1024
-"""The most rows of a segment. It takes as long as one this long, and fits the L1 cache."""
+"""The most rows of a segment: a column of them fits the L1 cache. A shorter one is no quicker."""
 
 STATISTICS = ("count", "sum", "min", "max", "gaps", "squares", "negatives")
 """Of a source in a segment. The last three are 0 unless it `has_spread`: the sums of the distances

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 import jax
 import numpy as np
 
+from jitvendor.analysis.digest import Digest
 from jitvendor.analysis.outputs import Outputs
 from jitvendor.analysis.sketches import pooled_moments
 from jitvendor.config.columns import Column
@@ -101,8 +102,9 @@ class GridTotals:
         self._kernel = reducing(solver.kernel, sources, 1 << int(self._offsets[-1]).bit_length())
 
     @np.errstate(over="ignore", invalid="ignore")
-    def add(self, totals: Totals, rows: range, take: Take | None) -> None:
-        """Solve these rows, and add them to the totals."""
+    def digest(self, rows: range, take: Take | None) -> Digest:
+        """Solve these rows, and total them."""
+        totals = Totals(self._summaries)
         chunk_rows = self._solver.chunk_rows if take else self._solver.unwritten_chunk_rows
         for first in rows[::STRETCH_ROWS]:
             stretch = range(first, min(first + STRETCH_ROWS, rows.stop))
@@ -110,6 +112,7 @@ class GridTotals:
             statistics, statuses, pool = self._folded(stretch, segments, chunk_rows, take)
             self._add_segments(totals, segments, statistics, statuses)
             self._add_tracks(totals, segments, pool)
+        return totals.digest()
 
     def _across(self, one: Breakdown) -> AxisBins | None:
         """The outer axis of a map whose other axis is an inner one."""

@@ -30,7 +30,7 @@ LEAST_LARGE_ROWS = 2**21
 """With fewer rows, a kernel that shares their work or totals them would not repay its compiling."""
 
 CACHED_CELLS = 3 * 2**19
-"""A nested kernel is bound by storing its outputs, and so many stay in the last cache."""
+"""Outputs that stay in the last cache. A nested kernel spends most of its time storing them."""
 
 
 class Solver:
@@ -81,8 +81,10 @@ class Solver:
         return {name: values[skipped : skipped + count] for name, values in outputs.items()}
 
     def covering(self, start: int, count: int) -> tuple[Arrays, int, int]:
-        """For a large sweep's kernel: the inputs of some outer rows, how many they are, and how
-        many of the rows that they stand for come before the chunk."""
+        """The inputs of the outer rows that cover a chunk, and how many those are.
+
+        Last comes how many of the rows that they stand for lie before the chunk.
+        """
         inner_rows = self.kernel.inner_rows
         first, skipped = divmod(start, inner_rows)
         outer_rows = -(-(skipped + count) // inner_rows)

@@ -87,10 +87,9 @@ class Sweep(RowWork):
         return GridTotals.of(self.solver, self.summaries, self.columns, self.part_rows)
 
     def compute(self, part: int, emit: Emit | None = None) -> Digest:
-        totals = Totals(self.summaries)
         if self.grid_totals:
-            self.grid_totals.add(totals, self._rows_in(part), emit and partial(self._emit, emit))
-            return totals.digest()
+            return self.grid_totals.digest(self._rows_in(part), emit and partial(self._emit, emit))
+        totals = Totals(self.summaries)
         for chunk in self._chunks(part):
             if emit:
                 emit(self._table(chunk))
