@@ -71,7 +71,8 @@ def whole_command(scratch):
         write=write,
     ) | best_of(
         2,
-        script=lambda: command(script, out),
+        script=lambda: command(["env", "-u", "ARROW_DEFAULT_MEMORY_POOL", *script], out),
+        script_with_our_allocator=lambda: command(script, out),
         cold=jitvendor(out, *overrides(), *BARE, JITVENDOR_CACHE="off"),
     )
     further = (found["whole"].seconds - found["small"].seconds) / (0.9 * ROWS)
@@ -79,6 +80,7 @@ def whole_command(scratch):
     show("the same with an empty cache", f"{found['cold'].seconds:.2f} s")
     show("a million rows, whole command", f"{found['small'].seconds:.2f} s")
     show("the plain script", f"{found['script'].seconds:.2f} s")
+    show("the same with our allocator", f"{found['script_with_our_allocator'].seconds:.2f} s")
     show("each further row", f"{further * 1e9:.0f} ns")
     show("pyarrow only writing, a row", f"{found['write'] / ROWS * 1e9:.0f} ns")
     at_most("each further row against only writing", further / (found["write"] / ROWS), 1.5)

@@ -29,6 +29,12 @@ MOST_OUTPUTS_OF_ONE_CALL = 128
 _MOST_STEPS_OF_ONE_CALL = 6000
 """Beyond these, one native function would take minutes to compile."""
 
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    # Every core has a call of its own, so no steps need run side by side.
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+}
+
 REALS = " reals"
 """Among the buffers, the matrix that has a line for each float64 output, if they are few."""
 
@@ -149,11 +155,7 @@ class Loop:
             shaped(table, jnp.int64),
             written,
         )
-        options: dict[str, Any] = {}
-        if request.device.platform == "cpu":
-            options["xla_cpu_prefer_vector_width"] = 512
-        if is_one_call:  # its steps run one after another, so the order that needs least memory
-            options["xla_cpu_scheduler_type"] = "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"
+        options = _CPU_OPTIONS if request.device.platform == "cpu" else {}
         return Compiled(lowered.compile(options), self.memory)
 
     def _laid_out(self, dtypes: dict[str, np.dtype], block: int) -> Memory:
