@@ -65,7 +65,7 @@ def whole_command(scratch):
     whole()
     write = only_writing(sorted(out.glob("results/*")), out)
     found = best_of(
-        4,
+        8,
         whole=whole,
         small=jitvendor(out, *overrides(10), *BARE),
         write=write,

@@ -20,7 +20,7 @@ from jitvendor.runner.work import RowWork, Work
 from jitvendor.store.files import Layout, appearing_whole
 from jitvendor.store.receipts import Receipt, read_receipt, write_receipt
 
-_BLOCK_BYTES = 2**18
+_BLOCK_BYTES = 2**20
 
 _PAGE_BYTES = 2**16
 """The writer copies a page several times, and one of this size stays in the cache meanwhile."""
