@@ -25,7 +25,7 @@ class Segments(NamedTuple):
     """By segment and source, the place in the pool that takes the first row"""
 
 
-def reducing(kernel: Kernel, sources: Sequence[Source], pool_size: int) -> Kernel:
+def with_reduction(kernel: Kernel, sources: Sequence[Source], pool_size: int) -> Kernel:
     """The kernel for a `Folding`."""
     reduction = Reduction(tuple(sources), pool_size, _MOST_STATISTICS // len(sources))
     spare_rows = -(-SEGMENT_ROWS // kernel.inner_rows)  # as the last segment is read whole

@@ -98,7 +98,7 @@ class Memory(NamedTuple):
 class Compiled(NamedTuple):
     run: jax.stages.Compiled
     """Takes the fixed inputs and a spare number, the varying inputs, those of the levels, a table
-    of what to compute, and the arrays to write into. The first of its two results is those."""
+    of what to compute, and the arrays to write into. The first of its two results holds those."""
     memory: Memory
 
 

@@ -15,7 +15,7 @@ from jitvendor.analysis.digest import Digest
 from jitvendor.analysis.outputs import Outputs
 from jitvendor.analysis.sketches import pooled_moments
 from jitvendor.config.columns import Column
-from jitvendor.runner.folding import Folding, Segments, reducing
+from jitvendor.runner.folding import Folding, Segments, with_reduction
 from jitvendor.runner.looping import MOST_OUTPUTS_OF_ONE_CALL
 from jitvendor.runner.reducing import SEGMENT_ROWS, STATISTICS, Folded, Pool, Source
 from jitvendor.tasks.sweep.breakdown import AxisBins, Breakdown
@@ -99,7 +99,8 @@ class GridTotals:
 
         self._offsets = self._offsets_for(min(STRETCH_ROWS, part_rows))
         # A power of two, so that grids of other sizes share the kernel.
-        self._kernel = reducing(solver.kernel, sources, 1 << int(self._offsets[-1]).bit_length())
+        pool_size = 1 << int(self._offsets[-1]).bit_length()
+        self._kernel = with_reduction(solver.kernel, sources, pool_size)
 
     @np.errstate(over="ignore", invalid="ignore")
     def digest(self, rows: range, take: Take | None) -> Digest:
