@@ -214,8 +214,13 @@ def test_the_last_worker_dies(cli, server, monkeypatch):
     monkeypatch.setattr(cluster, "NEXT_WORKER_SECONDS", 0.1)
     with server.client() as client:
         workers = client.run(os.getpid).values()
-    with after_some_parts(lambda: [os.kill(pid, signal.SIGKILL) for pid in workers]):
-        assert_resumable(cli(*server.job, status=1), "has had no workers")
+        # Their nannies would start others, which may join before the run misses them.
+        client.run(lambda dask_worker: dask_worker.close_gracefully(), nanny=True)
+    try:
+        with after_some_parts(lambda: [os.kill(pid, signal.SIGKILL) for pid in workers]):
+            assert_resumable(cli(*server.job, status=1), "has had no workers")
+    finally:
+        server.kill()
 
 
 def test_a_scheduler_is_killed(cli, server):
